@@ -1,0 +1,37 @@
+"""What defines an energy surface, and how tightly to solve for it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from dfjx.system.basis import Basis
+from dfjx.xc import Functional
+
+Scheme = Literal["df-jx", "df-j", "one-shot"]
+Reference = Literal["auto", "restricted", "unrestricted"]
+
+GRID_NAMES = ("coarse", "medium", "fine", "ultrafine")
+
+
+@dataclass(frozen=True)
+class GridSize:
+    """Points per atom before pruning; `angular` is the size of a Lebedev rule."""
+
+    radial: int
+    angular: int
+
+
+@dataclass(frozen=True)
+class Method:
+    basis: Basis
+    fitting_basis: Basis
+    functional: Functional
+    scheme: Scheme = "df-jx"
+    grid: str | GridSize = "medium"
+    dispersion: Literal["none", "d3bj", "d4"] = "none"
+
+
+@dataclass(frozen=True)
+class ScfSettings:
+    tolerance: float = 1e-6
+    max_iterations: int = 100
+    reference: Reference = "auto"

@@ -1,0 +1,75 @@
+"""What the engine hands to tasks and output: plain numbers, in hartree and bohr."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfjx.system.basis import Basis
+from dfjx.system.molecule import Molecule
+
+
+@dataclass(frozen=True, eq=False)
+class Orbitals:
+    """Canonical orbitals of one spin, or of both in a restricted calculation."""
+
+    coefficients: np.ndarray  # (basis functions, orbitals); fewer orbitals if the basis is near-dependent
+    energies: np.ndarray
+    occupations: np.ndarray  # up to 2 if restricted, else up to 1
+
+
+@dataclass(frozen=True, eq=False)
+class Seed:
+    """Where an SCF may start. The atoms must be the same; geometry and basis may differ."""
+
+    coordinates: np.ndarray
+    basis: Basis
+    occupied: tuple[np.ndarray, ...]  # for one or two spins: (basis functions, occupied orbitals)
+
+
+@dataclass(frozen=True)
+class Sizes:
+    basis: int
+    fitting_basis: int
+    grid_points: int
+
+
+@dataclass(frozen=True)
+class Iteration:
+    number: int
+    energy: float
+    error: float  # largest element of FDS - SDF in an orthonormal basis
+    seconds: float
+    label: str  # what kind of step this was; empty for a plain one
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    molecule: Molecule
+    converged: bool
+    energy: float
+    energy_parts: dict[str, float]  # they add up to the energy
+    gradient: np.ndarray | None  # only if asked for and converged
+    dipole: np.ndarray  # about the origin, nuclei included
+    spin_squared: float
+    sizes: Sizes
+    iterations: int  # all Fock builds
+    orbital_density_builds: int
+    error: float
+    timings: dict[str, float]  # wall seconds: "setup", "scf", "gradient", and their steps as "scf.coulomb"
+    warnings: tuple[str, ...]
+    seed: Seed
+    orbitals: tuple[Orbitals, ...]  # one entry if restricted, else alpha and beta
+    overlap: np.ndarray
+
+
+class Observer:
+    """Hears how an SCF proceeds. This one ignores it all."""
+
+    def started(self, sizes: Sizes) -> None:
+        """The grid and the integrals of a geometry are ready."""
+
+    def iteration(self, iteration: Iteration) -> None:
+        """A Fock matrix was built."""
+
+    def note(self, text: str) -> None:
+        """The solver did something that belongs in the log."""

@@ -1,0 +1,1 @@
+"""Molecules, basis sets and their integrals."""

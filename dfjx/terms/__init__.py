@@ -1,0 +1,1 @@
+"""The terms of the energy: value, potential and nuclear gradient of each."""

@@ -1,0 +1,6 @@
+"""Conversion factors. Everything inside dfjx is in hartree and bohr."""
+
+ANGSTROM_PER_BOHR = 0.52917721092  # CODATA 2010, as in PySCF, so that geometries agree to the last digit
+EV_PER_HARTREE = 27.211386245988
+KCAL_PER_MOL_PER_HARTREE = 627.5094740631
+DEBYE_PER_ATOMIC_UNIT = 2.541746473

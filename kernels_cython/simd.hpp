@@ -1,0 +1,107 @@
+// Vectors as wide as the instruction set of this build, on the vector extensions of GCC and Clang.
+#pragma once
+#include <cmath>
+#include <cstdint>
+#include <cstring>
+#if defined(__x86_64__)
+#include <immintrin.h>
+#endif
+
+#define INLINE inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 128")
+
+#if defined(__AVX512F__)
+constexpr int VECTOR_BYTES = 64;
+#elif defined(__AVX2__)
+constexpr int VECTOR_BYTES = 32;
+#else
+constexpr int VECTOR_BYTES = 16;
+#endif
+
+// Aligned only as their elements are, so that they can point into any NumPy array.
+typedef double Doubles __attribute__((vector_size(VECTOR_BYTES), aligned(8), may_alias));
+typedef float Floats __attribute__((vector_size(VECTOR_BYTES), aligned(4), may_alias));
+typedef int64_t Longs __attribute__((vector_size(VECTOR_BYTES), aligned(8), may_alias));
+typedef int32_t Ints __attribute__((vector_size(VECTOR_BYTES), aligned(4), may_alias));
+
+constexpr int LANES = VECTOR_BYTES / sizeof(double);
+
+INLINE Doubles splat(double x) { return x - Doubles{}; }
+INLINE Floats splat(float x) { return x - Floats{}; }
+INLINE Doubles& at(double* p) { return *reinterpret_cast<Doubles*>(p); }
+INLINE Floats& at(float* p) { return *reinterpret_cast<Floats*>(p); }
+INLINE Doubles at(const double* p) { return *reinterpret_cast<const Doubles*>(p); }
+INLINE Floats at(const float* p) { return *reinterpret_cast<const Floats*>(p); }
+
+template <class V> INLINE V vmin(V a, V b) { return a < b ? a : b; }
+template <class V> INLINE V vmax(V a, V b) { return a > b ? a : b; }
+template <class V> INLINE V vabs(V a) { return vmax<V>(a, -a); }
+
+template <class V> INLINE double sum(V v) {
+    double total = 0;
+    UNROLL for (unsigned i = 0; i < sizeof v / sizeof v[0]; ++i) total += v[i];
+    return total;
+}
+
+#if defined(__AVX512F__)
+INLINE bool any_less(Doubles a, Doubles b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
+INLINE bool any_less(Floats a, Floats b) { return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ); }
+INLINE Doubles vsqrt(Doubles x) { return _mm512_sqrt_pd(x); }
+#elif defined(__AVX2__)
+INLINE bool any_less(Doubles a, Doubles b) { return _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ)); }
+INLINE bool any_less(Floats a, Floats b) { return _mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_LT_OQ)); }
+INLINE Doubles vsqrt(Doubles x) { return _mm256_sqrt_pd(x); }
+#else
+INLINE bool any_less(Doubles a, Doubles b) { return a[0] < b[0] || a[1] < b[1]; }
+INLINE bool any_less(Floats a, Floats b) { return a[0] < b[0] || a[1] < b[1] || a[2] < b[2] || a[3] < b[3]; }
+INLINE Doubles vsqrt(Doubles x) { return Doubles{std::sqrt(x[0]), std::sqrt(x[1])}; }
+#endif
+
+// 1/sqrt(x) for x within the range of single precision. Newton steps beat the divider where they exist.
+INLINE Doubles vrsqrt(Doubles x) {
+#if defined(__AVX512F__)
+    Doubles y = _mm512_rsqrt14_pd(x);
+    Doubles h = 1.0 - x * y * y;
+    return y + y * h * (0.5 + h * (0.375 + h * 0.3125));
+#elif defined(__AVX2__)
+    Doubles y = _mm256_cvtps_pd(_mm_rsqrt_ps(_mm256_cvtpd_ps(x)));
+    Doubles h = 1.0 - x * y * y;
+    return y + y * h * (0.5 + h * (0.375 + h * (0.3125 + h * 0.2734375)));
+#else
+    return 1.0 / vsqrt(x);
+#endif
+}
+
+INLINE Floats vrsqrt(Floats x) {
+#if defined(__AVX512F__)
+    Floats y = _mm512_rsqrt14_ps(x);
+#elif defined(__AVX2__)
+    Floats y = _mm256_rsqrt_ps(x);
+#else
+    Floats y = 1.0f / Floats{std::sqrt(x[0]), std::sqrt(x[1]), std::sqrt(x[2]), std::sqrt(x[3])};
+#endif
+    return y + 0.5f * y * (1.0f - x * y * y);
+}
+
+// exp(x) = 2^n exp(r) with |r| <= ln(2)/2, for x < 709. It levels off instead of becoming subnormal.
+INLINE Doubles vexp(Doubles x) {
+    constexpr double ROUND = 6755399441055744.0;  // 1.5 * 2^52: adding it leaves n in the lowest bits
+    x = vmax(x, splat(-700.0));
+    Doubles shifted = x * 1.4426950408889634 + ROUND;
+    Doubles n = shifted - ROUND;
+    Doubles r = x - n * 0.693147180369123816490 - n * 1.90821492927058770002e-10;
+    Doubles r2 = r * r;
+    Doubles even = 1.0 / 2 + r2 * (1.0 / 24 + r2 * (1.0 / 720 + r2 * (1.0 / 40320 + r2 * (1.0 / 3628800 + r2 * (1.0 / 479001600)))));
+    Doubles odd = 1.0 + r2 * (1.0 / 6 + r2 * (1.0 / 120 + r2 * (1.0 / 5040 + r2 * (1.0 / 362880 + r2 * (1.0 / 39916800)))));
+    return (Doubles)((Longs)(1.0 + (r * odd + r2 * even)) + ((Longs)shifted << 52));
+}
+
+INLINE Floats vexp(Floats x) {
+    constexpr float ROUND = 12582912.0f;  // 1.5 * 2^23
+    x = vmax(x, splat(-60.0f));
+    Floats shifted = x * 1.44269504f + ROUND;
+    Floats n = shifted - ROUND;
+    Floats r = x - n * 0.693359375f + n * 2.12194440e-4f;
+    Floats p = 1.0f + r * (1.0f + r * (0.5f + r * (1.0f / 6 + r * (1.0f / 24 + r * (1.0f / 120 + r * (1.0f / 720))))));
+    return (Floats)((Ints)p + ((Ints)shifted << 23));
+}
