@@ -1,0 +1,223 @@
+"""The job file's sections for searches, paths and thermochemistry, in the units that users type.
+
+Atoms are numbered from 1, distances are in ångström whatever `units` says, and angles in degrees.
+"""
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta, Struct
+
+from dfjx.errors import InputError
+from dfjx.system.molecule import Molecule
+
+DISTANCE_RANGE = (0.3, 100.0)  # Å; from well inside the shortest bond to far beyond any interaction
+ANGLE_RANGE = (1.0, 179.0)  # degrees; a straight angle has no derivative
+LARGEST_DIHEDRAL = 720.0  # degrees; room for a full turn from anywhere
+SAME_STRUCTURE = (
+    0.01  # bohr; end points that can be laid on each other to within this have no path between them
+)
+
+AtomNumber = Annotated[int, Meta(ge=1)]
+CoordinateAtoms = Annotated[
+    tuple[AtomNumber, ...],
+    Meta(
+        min_length=2,
+        max_length=4,
+        description="Two atoms for a distance, three for an angle, four for a dihedral.",
+    ),
+]
+StepLimit = Annotated[int, Meta(ge=1, le=100_000)]
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    pass
+
+
+class FixedCoordinate(Section, frozen=True):
+    """A distance, angle or dihedral that is held at `value`, or else where it starts."""
+
+    atoms: CoordinateAtoms
+    value: float | None = None
+
+
+class OptimizationSettings(Section, frozen=True):
+    """Searches for minima and saddle points, also those within scans, paths and bands."""
+
+    max_steps: StepLimit = 200
+    convergence: Literal["loose", "normal", "tight"] = "normal"
+    frozen: Annotated[tuple[AtomNumber, ...], Meta(description="Atoms that do not move.")] = ()
+    fixed: tuple[FixedCoordinate, ...] = ()
+
+
+class IrcSettings(Section, frozen=True):
+    """The steepest-descent path from a saddle point, in mass-weighted coordinates."""
+
+    direction: Literal["both", "forward", "reverse"] = "both"
+    step: Annotated[float, Meta(ge=0.01, le=1.0, description="Arc length in bohr amu^1/2.")] = 0.2
+    max_points: Annotated[int, Meta(ge=1, le=10_000, description="In each direction.")] = 100
+    optimize_ends: bool = True
+
+
+class ScanSettings(Section, frozen=True):
+    """A relaxed scan of one coordinate, from `start` (by default its present value) to `stop`."""
+
+    atoms: CoordinateAtoms | None = None
+    start: float | None = None
+    stop: float | None = None
+    points: Annotated[int, Meta(ge=2, le=10_000)] = 10
+
+
+class NebSettings(Section, frozen=True):
+    """A climbing-image nudged elastic band from `geometry` to `product`."""
+
+    product: Annotated[str | None, Meta(description="The other end point: a file or a block.")] = None
+    images: Annotated[int, Meta(ge=1, le=200, description="Between the end points.")] = 7
+    max_steps: StepLimit = 200
+    optimize_ends: bool = True
+    refine: Annotated[bool, Meta(description="Go on from the top image with a ts search.")] = False
+
+
+class ThermochemistrySettings(Section, frozen=True):
+    """The ideal gas of rigid rotors and quasi-harmonic oscillators."""
+
+    temperature: Annotated[float, Meta(ge=0.01, le=100_000, description="Kelvin.")] = 298.15
+    pressure: Annotated[float, Meta(ge=1e-20, le=1e7, description="Atmospheres.")] = 1.0
+    low_mode_cutoff: Annotated[float, Meta(ge=0, le=1000, description="cm^-1; 0 is harmonic.")] = 100.0
+    symmetry_number: Annotated[int, Meta(ge=1, le=60)] | None = None
+
+
+class TaskSettingsError(InputError):
+    """`key` is the path of the job key at fault, for whoever knows its file and line."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(f"{key}: {cause}")
+        self.key = tuple(key.split("."))
+        self.cause = cause
+
+
+def check_task_settings(
+    task: str,
+    molecule: Molecule,
+    optimization: OptimizationSettings,
+    scan: ScanSettings,
+    product: Molecule | None = None,
+) -> None:
+    """Refuse what `task` cannot do with this molecule. `product` is the structure that `neb.product` gives."""
+    constrained = "frozen" if optimization.frozen else "fixed" if optimization.fixed else None
+    if task in ("irc", "neb") and constrained:
+        raise TaskSettingsError(
+            f"optimization.{constrained}", f"task {task} takes no constraints. Remove them, or use a scan."
+        )
+    if task in ("ts", "irc", "neb") and molecule.ghosts.count(False) < 2:
+        raise TaskSettingsError("task", f"{task} needs at least two atoms. Use `task: energy` for an atom.")
+    if task in ("optimize", "ts", "scan"):
+        _check_constraints(molecule, optimization)
+    if task == "scan":
+        _check_scan(molecule, optimization, scan)
+    if task == "neb":
+        _check_product(molecule, product)
+
+
+def _check_constraints(molecule: Molecule, optimization: OptimizationSettings) -> None:
+    _check_atoms("optimization.frozen", optimization.frozen, molecule)
+    seen: set[tuple[int, ...]] = set()
+    for fixed in optimization.fixed:
+        _check_coordinate("optimization.fixed", fixed.atoms, molecule)
+        if fixed.atoms in seen:
+            raise TaskSettingsError(
+                "optimization.fixed", f"atoms {list(fixed.atoms)} are listed twice. Keep one."
+            )
+        seen |= {fixed.atoms, fixed.atoms[::-1]}
+        if fixed.value is not None:
+            _check_value("optimization.fixed", fixed.atoms, fixed.value)
+            _check_movable("optimization.fixed", fixed.atoms, optimization)
+
+
+def _check_scan(molecule: Molecule, optimization: OptimizationSettings, scan: ScanSettings) -> None:
+    if scan.atoms is None or scan.stop is None:
+        raise TaskSettingsError(
+            "scan", "a scan needs `atoms` and `stop`, as in `scan: {atoms: [1, 2], stop: 2.5, points: 10}`."
+        )
+    _check_coordinate("scan.atoms", scan.atoms, molecule)
+    _check_movable("scan.atoms", scan.atoms, optimization)
+    _check_value("scan.stop", scan.atoms, scan.stop)
+    if scan.start is not None:
+        _check_value("scan.start", scan.atoms, scan.start)
+    if scan.start == scan.stop:
+        raise TaskSettingsError("scan.stop", "it equals `start`. For one value, use `optimization.fixed`.")
+    if any(fixed.atoms in (scan.atoms, scan.atoms[::-1]) for fixed in optimization.fixed):
+        raise TaskSettingsError(
+            "scan.atoms", "this coordinate is also in `optimization.fixed`. Remove it there."
+        )
+
+
+def _check_product(molecule: Molecule, product: Molecule | None) -> None:
+    if product is None:
+        raise TaskSettingsError(
+            "neb", "a band needs its other end point, as in `neb: {product: product.xyz}`."
+        )
+    remedy = "Both end points need the same atoms in the same order."
+    if len(product.numbers) != len(molecule.numbers):
+        raise TaskSettingsError(
+            "neb.product",
+            f"it has {len(product.numbers)} atoms and `geometry` {len(molecule.numbers)}. {remedy}",
+        )
+    for number, (ours, theirs) in enumerate(zip(molecule.symbols, product.symbols, strict=True), start=1):
+        if ours != theirs:
+            raise TaskSettingsError(
+                "neb.product", f"atom {number} is {theirs}, but {ours} in `geometry`. {remedy}"
+            )
+    if any(molecule.ghosts):
+        raise TaskSettingsError("task", "a band cannot carry ghost atoms. Remove them.")
+    start, end = (each.coordinates - each.coordinates.mean(axis=0) for each in (molecule, product))
+    left, _, right = np.linalg.svd(end.T @ start)
+    left[:, -1] *= np.linalg.det(left @ right)  # a mirror image is another structure
+    if np.abs(end @ left @ right - start).max() < SAME_STRUCTURE:
+        raise TaskSettingsError(
+            "neb.product", "it is the same structure as `geometry`. Give the other end point."
+        )
+
+
+def _check_atoms(key: str, atoms: tuple[int, ...], molecule: Molecule) -> None:
+    count = len(molecule.numbers)
+    for atom in atoms:
+        if not 1 <= atom <= count:
+            raise TaskSettingsError(key, f"there is no atom {atom}. Atoms are numbered from 1 to {count}.")
+
+
+def _check_coordinate(key: str, atoms: tuple[int, ...], molecule: Molecule) -> None:
+    _check_atoms(key, atoms, molecule)
+    if len(set(atoms)) < len(atoms):
+        raise TaskSettingsError(key, f"{list(atoms)} names an atom twice. Give different atoms.")
+    if any(molecule.ghosts[atom - 1] for atom in atoms):
+        raise TaskSettingsError(
+            key, f"{list(atoms)} includes a ghost atom, which never moves. Give real atoms."
+        )
+    bonds = np.diff(molecule.coordinates[[atom - 1 for atom in atoms]], axis=0)
+    bonds /= np.linalg.norm(bonds, axis=1, keepdims=True)
+    for first in range(len(atoms) - 2):
+        if abs(bonds[first] @ bonds[first + 1]) > math.cos(math.radians(ANGLE_RANGE[0])):
+            raise TaskSettingsError(
+                key,
+                f"atoms {list(atoms[first : first + 3])} lie on a line, where this coordinate has no direction. "
+                "Bend them by a few degrees in the geometry, or choose other atoms.",
+            )
+
+
+def _check_value(key: str, atoms: tuple[int, ...], value: float) -> None:
+    kind, (low, high), unit = {
+        2: ("a distance", DISTANCE_RANGE, "Å"),
+        3: ("an angle", ANGLE_RANGE, "degrees"),
+        4: ("a dihedral", (-LARGEST_DIHEDRAL, LARGEST_DIHEDRAL), "degrees"),
+    }[len(atoms)]
+    if not low <= value <= high:
+        raise TaskSettingsError(
+            key, f"{value:g} is out of range for {kind}. Give {low:g} to {high:g} {unit}."
+        )
+
+
+def _check_movable(key: str, atoms: tuple[int, ...], optimization: OptimizationSettings) -> None:
+    if set(atoms) <= set(optimization.frozen):
+        raise TaskSettingsError(key, f"atoms {list(atoms)} are all frozen, so this cannot change. Free one.")
