@@ -41,7 +41,6 @@ CATALOGUE = {
     "SOGGA11": Entry("gga", "gga_x_sogga11+gga_c_sogga11"),
     "SCAN-L": Entry("laplacian", "mgga_x_scanl+mgga_c_scanl", parent="SCAN"),
     "r2SCAN-L": Entry("laplacian", "mgga_x_r2scanl+mgga_c_r2scanl", parent="r2SCAN"),
-    "OFR2": Entry("laplacian", "mgga_x_ofr2+mgga_c_ofr2"),
     "TPSS": Entry("tau", "mgga_x_tpss+mgga_c_tpss", "TPSSTPSS"),
     "revTPSS": Entry("tau", "mgga_x_revtpss+mgga_c_revtpss", "revTPSSrevTPSS"),
     "PKZB": Entry("tau", "mgga_x_pkzb+mgga_c_pkzb", "PKZBPKZB"),

@@ -1,0 +1,70 @@
+"""libxc's C interface. PySCF ships the library, but its own wrapper refuses Laplacian functionals."""
+
+import ctypes
+from functools import cache
+
+from dfjx.pyscf_files import load_library
+
+# From xc.h.
+_LDA, _GGA, _META_GGA = 1, 2, 4
+_HYBRID_FAMILIES = (32, 64, 128)
+_KINDS = ("exchange", "correlation", "exchange-correlation", "kinetic")
+_HAS_ENERGY, _HAS_POTENTIAL, _THREE_DIMENSIONAL = 1 << 0, 1 << 1, 1 << 7
+_NON_LOCAL, _NEEDS_LAPLACIAN, _NEEDS_TAU = 1 << 10, 1 << 15, 1 << 16
+
+_EVALUATORS = {_LDA: "xc_lda_exc_vxc", _GGA: "xc_gga_exc_vxc", _META_GGA: "xc_mgga_exc_vxc"}
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    library = load_library("libxc", "libxc_itrf")
+    library.xc_func_alloc.restype = library.xc_func_get_info.restype = ctypes.c_void_p
+    library.xc_version_string.restype = ctypes.c_char_p
+    return library
+
+
+def libxc_version() -> str:
+    return _library().xc_version_string().decode()
+
+
+@cache
+def libxc_numbers() -> dict[str, int]:
+    """Every functional of the library, by its name in lower case."""
+    library = _library()
+    size = library.xc_maximum_name_length() + 1
+    buffers = [ctypes.create_string_buffer(size) for _ in range(library.xc_number_of_functionals())]
+    library.xc_available_functional_names((ctypes.c_void_p * len(buffers))(*map(ctypes.addressof, buffers)))
+    return {name.value.decode().lower(): library.xc_functional_get_number(name) for name in buffers}
+
+
+class LibxcFunctional:
+    """One functional, set up for one spin and for two. Get it from `libxc_functional`, which keeps it alive."""
+
+    def __init__(self, name: str) -> None:
+        library = _library()
+        self.name = name
+        self.handles = (library.xc_func_alloc(), library.xc_func_alloc())
+        for spins, handle in enumerate(self.handles, start=1):
+            if library.xc_func_init(ctypes.c_void_p(handle), libxc_numbers()[name], spins):
+                raise OSError(f"libxc cannot set up {name}")
+        info = ctypes.c_void_p(library.xc_func_get_info(ctypes.c_void_p(self.handles[0])))
+        flags = library.xc_func_info_get_flags(info)
+        self._family = library.xc_func_info_get_family(info)
+        self.kind = _KINDS[library.xc_func_info_get_kind(info)]
+        self.is_hybrid = self._family in _HYBRID_FAMILIES
+        self.is_meta = self._family == _META_GGA
+        self.is_non_local = bool(flags & _NON_LOCAL)
+        self.is_three_dimensional = bool(flags & _THREE_DIMENSIONAL)
+        self.has_energy_and_potential = bool(flags & _HAS_ENERGY and flags & _HAS_POTENTIAL)
+        self.needs_gradient = self._family != _LDA
+        self.needs_laplacian = bool(flags & _NEEDS_LAPLACIAN)
+        self.needs_tau = bool(flags & _NEEDS_TAU)
+
+    @property
+    def function_address(self) -> int | None:
+        return ctypes.cast(getattr(_library(), _EVALUATORS[self._family]), ctypes.c_void_p).value
+
+
+@cache
+def libxc_functional(name: str) -> LibxcFunctional:
+    return LibxcFunctional(name)
