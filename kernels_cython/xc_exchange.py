@@ -73,7 +73,7 @@ def tpss(density: Density) -> Value:
 
 
 def scan_switch(alpha: Value, c1: float, c2: float, d: float) -> Value:
-    """1 for one orbital, 0 for a uniform gas. It is flat to all orders at alpha = 1, where it divides by 0."""
+    """1 for one orbital, 0 for a uniform gas. It is flat at alpha = 1, where the formula divides by 0."""
     distance = if_less(alpha, 1, maximum(1 - alpha, 1e-6), minimum(1 - alpha, -1e-6))
     return if_less(alpha, 1, 1, -d) * exp(if_less(alpha, 1, -c1 * alpha, c2) / distance)
 

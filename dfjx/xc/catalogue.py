@@ -13,7 +13,7 @@ class Entry(NamedTuple):
 
 
 CATALOGUE = {
-    "SVWN5": Entry("lda", "lda_x+lda_c_vwn", "LDA LSD LSDA VWN5"),
+    "SVWN5": Entry("lda", "lda_x+lda_c_vwn", "LDA LSD LSDA SVWN VWN5"),
     "SVWN-RPA": Entry("lda", "lda_x+lda_c_vwn_rpa"),
     "SPW92": Entry("lda", "lda_x+lda_c_pw_mod"),
     "PWLDA": Entry("lda", "lda_x+lda_c_pw"),
@@ -33,7 +33,6 @@ CATALOGUE = {
     "OLYP": Entry("gga", "gga_x_optx+gga_c_lyp"),
     "OPBE": Entry("gga", "gga_x_optx+gga_c_pbe"),
     "XLYP": Entry("gga", "gga_xc_xlyp"),
-    "B97-D": Entry("gga", "gga_xc_b97_d"),
     "HCTH/120": Entry("gga", "gga_xc_hcth_120"),
     "HCTH/407": Entry("gga", "gga_xc_hcth_407"),
     "N12": Entry("gga", "gga_x_n12+gga_c_n12"),
@@ -54,4 +53,12 @@ CATALOGUE = {
     "M11-L": Entry("tau", "mgga_x_m11_l+mgga_c_m11_l"),
     "MN12-L": Entry("tau", "mgga_x_mn12_l+mgga_c_mn12_l"),
     "MN15-L": Entry("tau", "mgga_x_mn15_l+mgga_c_mn15_l"),
+}
+
+_VWN_WARNING = "is run as SVWN5. Gaussian means VWN's RPA fit by this name; for that, write SVWN-RPA."
+# Names that other programs use for something slightly different.
+SPELLING_WARNINGS = {
+    "SVWN": _VWN_WARNING,
+    "LSDA": _VWN_WARNING,
+    "B-P": "is run as BP86, with PZ81 local correlation. Turbomole's b-p has VWN5; for that, write BVP86.",
 }

@@ -1,6 +1,6 @@
 """What a functional is made of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Family = Literal["lda", "gga", "laplacian", "tau"]
@@ -13,7 +13,7 @@ class Functional:
     """A sum of libxc functionals, `parts`. With `translated`, PC07 supplies their kinetic energy density.
 
     `name` resolves to the same functional again. `dispersion_name` is the functional whose D3 and D4
-    parameters apply: the parent, for a Laplacian form.
+    parameters apply: the parent, for a Laplacian form. `warnings` are for the user who typed the name.
     """
 
     name: str
@@ -22,6 +22,7 @@ class Functional:
     needs_laplacian: bool
     dispersion_name: str
     translated: bool = False
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def needs_gradient(self) -> bool:

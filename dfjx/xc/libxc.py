@@ -38,7 +38,7 @@ def libxc_numbers() -> dict[str, int]:
 
 
 class LibxcFunctional:
-    """One functional, set up for one spin and for two. Get it from `libxc_functional`, which keeps it alive."""
+    """One functional, set up for one spin and for two. `libxc_functional` keeps it alive."""
 
     def __init__(self, name: str) -> None:
         library = _library()
