@@ -1,0 +1,213 @@
+"""Which orbital and fitting functions each atom of a job gets."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from dfjx.errors import InputError
+from dfjx.job.basis import exchange
+from dfjx.job.basis.core import fit_misses_core, lacks_core
+from dfjx.job.basis.element import SHELL_LETTERS, BasisSet, ElementBasis
+from dfjx.job.basis.nwchem import nwchem_text
+from dfjx.job.basis.sources import (
+    basis_from_text,
+    is_library_name,
+    is_universal_fit,
+    looks_like_file_name,
+    name_key,
+    named_basis,
+)
+from dfjx.job.context import Context
+from dfjx.job.limits import MAX_BASIS_BYTES
+from dfjx.job.problems import Key, SettingError, quoted
+from dfjx.job.settings import DEFAULT_FITTING_BASIS, BasisChoice
+from dfjx.job.text import is_file, read_text
+from dfjx.system.basis import MAX_FITTING_L, MAX_ORBITAL_L, AtomBasis, Basis
+from dfjx.system.elements import NUMBERS, SYMBOLS
+from dfjx.system.molecule import Molecule
+
+AUTOAUX = "autoaux"
+
+
+class _Pick(NamedTuple):
+    """What one element gets, and from where."""
+
+    key: Key
+    source: BasisSet
+    found: ElementBasis
+
+
+@dataclass(frozen=True)
+class ChosenBasis:
+    basis: Basis
+    name: str  # for people to read
+    job_value: BasisChoice  # gives the same functions again, without any file
+    uses_jfit: bool
+
+
+def choose_bases(
+    molecule: Molecule, orbital: BasisChoice, fitting: BasisChoice | None, context: Context
+) -> tuple[ChosenBasis, ChosenBasis]:
+    symbols = [SYMBOLS[number] for number in dict.fromkeys(molecule.numbers)]
+    real = [symbol for symbol in symbols if symbol in molecule.symbols]
+    orbitals = {
+        symbol: _pick_orbitals(symbol, key, value, symbol in real, context)
+        for symbol, (key, value) in _by_element(orbital, "basis", symbols, None).items()
+    }
+    fits = {}
+    for symbol, (key, value) in _by_element(fitting, "fitting_basis", symbols, DEFAULT_FITTING_BASIS).items():
+        functions = orbitals[symbol].found.functions
+        fits[symbol] = _pick_fit(symbol, key, value, functions, context)
+        if symbol in real and fit_misses_core(NUMBERS[symbol], functions, fits[symbol].found.functions):
+            problem = (
+                f"The fitting basis {fits[symbol].source.name} has no functions for the core of {symbol}, "
+                f"but {orbitals[symbol].source.name} is an all-electron basis there"
+            )
+            if fitting is None or (
+                isinstance(fitting, dict) and not {symbol.lower(), "default"} & set(fitting)
+            ):
+                fits[symbol] = _pick_fit(symbol, key, AUTOAUX, functions, context)
+                context.warnings.append(f"{problem}, so {symbol} is fitted with autoaux instead.")
+            else:
+                context.warnings.append(
+                    f"{problem}. Energies will be far off: use autoaux for {symbol}, or a def2 basis."
+                )
+    _advise(orbitals, fits, context)
+    return _chosen(molecule, orbitals), _chosen(molecule, fits)
+
+
+def _by_element(
+    choice: BasisChoice | None, name: str, symbols: list[str], default: str | None
+) -> dict[str, tuple[Key, str]]:
+    """For each element, the job key that applies and its value."""
+    if isinstance(choice, str):
+        return dict.fromkeys(symbols, ((name,), choice))
+    table = choice or {}
+    for entry in table:
+        if entry != "default" and entry.capitalize() not in NUMBERS:
+            raise SettingError(
+                (name, quoted(entry)[1:-1]), "this is not an element. Use element symbols and `default`."
+            )
+    entries = {}
+    for symbol in symbols:
+        entry = symbol.lower() if symbol.lower() in table else "default"
+        if (value := table.get(entry, default)) is None:
+            raise SettingError((name,), f"there is no entry for {symbol}. Add one, or `default: def2-TZVP`.")
+        entries[symbol] = ((name, entry) if entry in table else (name,), value)
+    return entries
+
+
+def _open(key: Key, value: str, context: Context) -> tuple[BasisSet, str]:
+    """The basis set, and what messages about its content start with."""
+    name = value.strip()
+    if "\n" in name:
+        text, name, prefix = value, "given in the job", "in this block, "
+    elif is_library_name(name) or not (is_file(context.path_for(key, name)) or looks_like_file_name(name)):
+        return named_basis(name), f"in {name}, "
+    else:
+        path = context.path_for(key, name)
+        text, prefix = read_text(path, MAX_BASIS_BYTES), f"in {path}, "
+        context.input_files.append(path)
+    try:
+        return basis_from_text(text, name), prefix
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from None
+
+
+def _pick(symbol: str, key: Key, value: str, highest_l: int, remedy: str, context: Context) -> _Pick:
+    prefix = ""
+    try:
+        source, prefix = _open(key, value, context)
+        found = source.lookup(symbol)
+    except InputError as error:
+        raise SettingError(key, f"{prefix}{error}") from None
+    if found is None:
+        raise SettingError(key, f"the basis {source.name} has no functions for {symbol}. {remedy}")
+    if (l := found.functions.shells[-1].l) > highest_l:
+        raise SettingError(
+            key,
+            f"the basis {source.name} has functions with l = {l} on {symbol}, and dfjx goes up to "
+            f"{SHELL_LETTERS[highest_l]} (l = {highest_l}). Choose a smaller basis.",
+        )
+    return _Pick(key, source, found)
+
+
+def _pick_orbitals(symbol: str, key: Key, value: str, has_electrons: bool, context: Context) -> _Pick:
+    if name_key(value) == AUTOAUX:
+        raise SettingError(key, "autoaux makes a fitting basis. Give it as `fitting_basis`.")
+    remedy = f"Choose another, or give {symbol} its own, as in `basis: {{default: ..., {symbol}: ...}}`."
+    pick = _pick(symbol, key, value, MAX_ORBITAL_L, remedy, context)
+    if has_electrons and not pick.source.for_fitting and lacks_core(NUMBERS[symbol], pick.found.functions):
+        raise SettingError(
+            key,
+            f"the basis {pick.source.name} does not describe the core of {symbol} and comes without a core "
+            "potential (ECP). Give a file that holds both the basis and its potential, or use a def2 basis.",
+        )
+    return pick
+
+
+def _pick_fit(symbol: str, key: Key, value: str, orbitals: AtomBasis, context: Context) -> _Pick:
+    if name_key(value) == AUTOAUX:
+        try:
+            found = ElementBasis(exchange.autoaux(symbol, orbitals))
+        except InputError as error:
+            raise SettingError(key, f"autoaux fails: {error}") from None
+        return _Pick(key, BasisSet(AUTOAUX, lambda _: found, for_fitting=True), found)
+    remedy = f"Use `fitting_basis: {{default: def2/J, {symbol}: autoaux}}`."
+    pick = _pick(symbol, key, value, MAX_FITTING_L, remedy, context)
+    if pick.found.functions.core_potential:
+        return pick._replace(found=ElementBasis(AtomBasis(pick.found.functions.shells)))
+    return pick
+
+
+def _advise(orbitals: dict[str, _Pick], fits: dict[str, _Pick], context: Context) -> None:
+    for symbol, (_, source, found) in orbitals.items():
+        fit = fits[symbol]
+        highest_l = found.functions.shells[-1].l
+        if found.cartesian and highest_l >= 2:
+            context.notes.append(
+                f"The basis {source.name} is defined with Cartesian d functions. dfjx uses spherical ones, "
+                "so energies differ slightly from those of programs that use six."
+            )
+        if source.for_fitting:
+            context.warnings.append(
+                f"{source.name} is a fitting basis, but is given as `basis`. Did you mean `fitting_basis`?"
+            )
+        if fit.source.for_fitting is False:
+            context.warnings.append(
+                f"{fit.source.name} is an orbital basis, and fits the density badly. "
+                "Use def2/J, def2/JK or autoaux as `fitting_basis`."
+            )
+        elif fit.source.for_fitting is None and fit.found.functions.size <= _smallest_fit(found.functions):
+            context.warnings.append(
+                f"The fitting basis {fit.source.name} has only {fit.found.functions.size} functions on "
+                f"{symbol}, too few for a good fit. Is it an orbital basis? Compare with def2/J or autoaux."
+            )
+
+
+def _smallest_fit(orbitals: AtomBasis) -> int:
+    """Good Coulomb fits outnumber the orbital functions, up to the size of a triple-zeta basis."""
+    return min(
+        orbitals.size, 10 if orbitals.shells[0].exponents[0] < 200 and len(orbitals.shells) < 11 else 31
+    )
+
+
+def _chosen(molecule: Molecule, picks: dict[str, _Pick]) -> ChosenBasis:
+    basis = []
+    for number, ghost in zip(molecule.numbers, molecule.ghosts, strict=True):
+        functions = picks[SYMBOLS[number]].found.functions
+        basis.append(AtomBasis(functions.shells) if ghost and functions.core_potential else functions)
+    values = {
+        symbol: nwchem_text(symbol, *pick.found) if pick.source.from_file else pick.source.name
+        for symbol, pick in picks.items()
+    }
+    elements_by_name: dict[str, list[str]] = {}
+    for symbol, pick in picks.items():
+        elements_by_name.setdefault(pick.source.name, []).append(symbol)
+    name = "; ".join(f"{each} ({', '.join(symbols)})" for each, symbols in elements_by_name.items())
+    distinct = set(values.values())
+    return ChosenBasis(
+        tuple(basis),
+        name if len(elements_by_name) > 1 else next(iter(elements_by_name)),
+        values if len(distinct) > 1 else distinct.pop(),
+        any(is_universal_fit(each) == "jfit" for each in elements_by_name),
+    )

@@ -1,0 +1,96 @@
+"""Do the distances make chemical sense? If not, a unit or a label is usually wrong."""
+
+import numpy as np
+
+from dfjx.errors import InputError
+from dfjx.job.geometry.frame import Frame
+from dfjx.system.elements import SYMBOLS
+from dfjx.units import ANGSTROM_PER_BOHR
+
+SAME_PLACE = 0.1  # Å
+# Distances as fractions of the sum of two covalent radii.
+TOO_CLOSE = 0.55  # the quintuple bond of two chromium atoms has 0.62
+BONDED = (0.7, 1.3)  # from triple bonds to H2
+MISLABELLED = 0.75  # CA read as calcium has 0.53 to its hydrogen, HO as holmium 0.37 to its oxygen
+BLOCK = 256  # atoms whose distances are held at once
+
+# Covalent radii in pm from H to Cm: Cordero et al., Dalton Trans. 2008, 2832, low-spin values for Mn to Co.
+_RADII = """
+31 28 128 96 84 76 71 66 57 58 166 141 121 111 107 105 102 106 203 176 170 160 153 139 139 132 126 124 132 122
+122 120 119 120 120 116 220 195 190 175 164 154 147 146 142 139 145 144 142 139 139 138 139 140 244 215 207
+204 203 201 199 198 198 196 194 192 192 189 190 187 187 175 170 162 151 144 141 136 136 132 145 146 148 140
+150 150 260 221 215 206 200 196 190 187 180 169
+"""
+COVALENT_RADII = np.array([0, *map(int, _RADII.split()), *[170] * 22]) / 100  # Å, by atomic number
+
+
+def check_distances(frame: Frame, positions: np.ndarray) -> list[str]:
+    """Refuse atoms on top of each other, and return warnings. `positions` are in ångström."""
+    if len(positions) < 2:
+        return []
+    distances, partners = _nearest(positions, np.full(len(positions), 0.5))
+    if distances[first := int(distances.argmin())] < SAME_PLACE:
+        raise InputError(
+            f"{frame.source}: {_pair(frame, first, partners[first])} are on top of each other, "
+            f"{distances[first]:.3f} Å apart. Remove one, or correct its coordinates and their unit."
+        )
+    real = [index for index, atom in enumerate(frame.atoms) if not atom.ghost]
+    if len(real) < 2:
+        return []
+    ratios, partners = _nearest(positions[real], COVALENT_RADII[[frame.atoms[i].number for i in real]])
+    # What the ratios would be if the numbers had been meant in the other unit.
+    other, scale = (
+        ("bohr", ANGSTROM_PER_BOHR) if frame.units == "angstrom" else ("angstrom", 1 / ANGSTROM_PER_BOHR)
+    )
+    if _bonded_share(ratios) < 0.25 and _bonded_share(ratios * scale) > 0.75:
+        return [
+            f"{frame.source}: hardly any distance is a bond length in {frame.units}, but they would be in "
+            f"{other}. If that is their unit, set `units: {other}`."
+        ]
+    for index in np.flatnonzero(ratios < MISLABELLED):
+        _check_label(frame, real[index], real[partners[index]])
+    if ratios[closest := int(ratios.argmin())] < TOO_CLOSE:
+        first, second = real[closest], real[partners[closest]]
+        distance = np.linalg.norm(positions[first] - positions[second])
+        return [
+            f"{frame.source}: {_pair(frame, first, second)} are only {distance:.2f} Å apart. "
+            "Check the geometry and its units."
+        ]
+    return []
+
+
+def _nearest(positions: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each atom, the least distance to another over the sum of their radii, and that other atom."""
+    least, partners = [], []
+    for start in range(0, len(positions), BLOCK):
+        rows = slice(start, start + BLOCK)
+        squares = sum((axis[rows, None] - axis) ** 2 for axis in positions.T)
+        ratios = np.sqrt(squares) / (radii[rows, None] + radii)
+        np.fill_diagonal(ratios[:, rows], np.inf)
+        least.append(ratios.min(axis=1))
+        partners.append(ratios.argmin(axis=1))
+    return np.concatenate(least), np.concatenate(partners)
+
+
+def _bonded_share(ratios: np.ndarray) -> float:
+    return np.count_nonzero((ratios > BONDED[0]) & (ratios < BONDED[1])) / len(ratios)
+
+
+def _check_label(frame: Frame, index: int, partner: int) -> None:
+    """Force fields call a carbon CA and a hydrogen HG. As metals, those sit far too close to a neighbour."""
+    atom, other = frame.atoms[index], frame.atoms[partner]
+    symbol = SYMBOLS[atom.number]
+    in_capitals = len(symbol) == 2 and atom.label.startswith(symbol.upper())
+    if in_capitals and symbol[0] in "HCNO" and other.number != atom.number:
+        raise InputError(
+            f"{frame.source}, line {atom.line}: the label {atom.label} may mean {symbol} or {symbol[0]}, and "
+            f"atom {partner + 1} is too close for {symbol}. Write {symbol[0]} or {symbol}."
+        )
+
+
+def _pair(frame: Frame, first: int, second: int) -> str:
+    described = (
+        f"{index + 1} ({SYMBOLS[frame.atoms[index].number]}, line {frame.atoms[index].line})"
+        for index in sorted((first, second))
+    )
+    return "atoms " + " and ".join(described)

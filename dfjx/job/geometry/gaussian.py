@@ -1,0 +1,78 @@
+"""Gaussian's input files, and its molecule specification on its own, which includes plain Z-matrices."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby, takewhile
+
+from dfjx.job.geometry.atom_lines import fields, looks_like_atom, read_atoms
+from dfjx.job.geometry.frame import Frame, Line
+from dfjx.job.geometry.zmatrix import is_variable, read_variables, read_zmatrix
+
+# Further pairs are those of fragments or layers.
+CHARGE_AND_MULTIPLICITY = (
+    r"\s*([-+]?\d{1,3})[\s,]+(\d{1,3})(?:[\s,]+[-+]?\d{1,3}[\s,]+-?\d{1,3})*\s*(?:[!#].*)?"
+)
+
+
+def read_gaussian(lines: list[Line]) -> Iterator[Frame]:
+    """A whole input file: route, title and molecule, with blank lines between them."""
+    kept = [line for line in lines if not line.text.lstrip().startswith(("!", "%", "--"))]
+    sections = [
+        list(group) for filled, group in groupby(kept, lambda line: bool(line.text.strip())) if filled
+    ]
+    route = ""
+    found = False
+    for index, section in enumerate(sections):
+        if section[0].text.lstrip().startswith("#"):
+            route = " ".join(line.text for line in section).lower()
+        elif re.fullmatch(CHARGE_AND_MULTIPLICITY, section[0].text) and _is_atom_row(section[1:2]):
+            units = re.search(r"\bunits?\s*=?\s*(\([^)]*\)|\w+)", route)
+            if "oniom" in route:
+                raise section[0].error("dfjx has no ONIOM layers. Give the atoms to be computed as XYZ.")
+            if units and "rad" in units[1]:
+                raise section[0].error("the route asks for angles in radians. Give them in degrees.")
+            later = takewhile(lambda each: all(map(is_variable, each)), sections[index + 1 : index + 3])
+            frame = read_specification([*section, *(line for each in later for line in each)])
+            in_bohr = units and re.search(r"\b(au|bohrs?)\b", units[1])
+            title = sections[index - 1][0].text.strip() if index > 1 else ""
+            found = True
+            yield replace(frame, title=title, units="bohr" if in_bohr else "angstrom", has_method=True)
+    if not found:
+        raise lines[0].error(
+            "this Gaussian input has no molecule. After the title and a blank line, give the charge and "
+            "multiplicity, and then the atoms."
+        )
+
+
+def _is_atom_row(lines: list[Line]) -> bool:
+    """Tells a molecule from a connectivity table, whose rows can also be two whole numbers."""
+    words = lines[0].text.replace(",", " ").split() if lines else []
+    return bool(words) and (not words[0].isdigit() or all("." in word for word in words[-3:]))
+
+
+def read_specification(lines: list[Line]) -> Frame:
+    """Perhaps a line with charge and multiplicity, then the atoms, then any variables."""
+    source = lines[0].source
+    marked = [line for line in lines if re.search(r"(?i)\biso\s*=", line.text)]
+    warnings = [f"{line.place}: isotopes are ignored." for line in marked[:1]]
+    # Parameters such as C(Fragment=1,Iso=13) hold separators of their own.
+    lines = [line._replace(text=re.sub(r"\([^()=]*=[^()]*\)", "", line.text)) for line in lines]
+    lines = [line for line in lines if fields(line)]
+    state = re.fullmatch(CHARGE_AND_MULTIPLICITY, lines[0].text) if lines else None
+    lines = lines[1:] if state else lines
+    atom_lines = list(takewhile(lambda line: not is_variable(line), lines))
+    variables = read_variables(lines[len(atom_lines) :])
+    rows = [(line, fields(line)) for line in atom_lines]
+    flagged = [line for line, words in rows if len(words) == 5 and words[1] == "-1"]
+    warnings += [
+        f"{line.place}: freeze flags are ignored. Use `optimization.frozen`." for line in flagged[:1]
+    ]
+    is_table = all(looks_like_atom(line) and "." in "".join(words[1:2]) for line, words in rows)
+    return Frame(
+        source,
+        read_atoms(atom_lines) if is_table else read_zmatrix(rows, variables),
+        charge=int(state[1]) if state else None,
+        multiplicity=int(state[2]) if state else None,
+        warnings=tuple(warnings),
+    )

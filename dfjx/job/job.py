@@ -1,0 +1,41 @@
+"""One calculation, validated and ready to run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dfjx.job.outputs import Outputs
+from dfjx.job.settings import Task
+from dfjx.job.task_settings import (
+    IrcSettings,
+    NebSettings,
+    OptimizationSettings,
+    ScanSettings,
+    ThermochemistrySettings,
+)
+from dfjx.method import Method, ScfSettings
+from dfjx.system.molecule import Molecule
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    name: str  # the file's stem, or "job" for a mapping
+    folder: Path  # the job file's, or the working folder
+    input_files: tuple[Path, ...]  # every file that was read; none may be overwritten
+    molecule: Molecule
+    product: Molecule | None  # the other end of a band
+    method: Method
+    basis_name: str  # for people to read
+    fitting_basis_name: str
+    scf: ScfSettings
+    task: Task
+    frequencies: bool
+    outputs: Outputs
+    optimization: OptimizationSettings
+    irc: IrcSettings
+    scan: ScanSettings
+    neb: NebSettings
+    thermochemistry: ThermochemistrySettings
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    resolved: dict[str, Any]  # plain job keys that give this job again, and refer to no file

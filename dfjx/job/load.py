@@ -1,0 +1,193 @@
+"""From a job file, a geometry file or a mapping to a `Job`."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from dfjx.errors import InputError
+from dfjx.job.basis.choice import choose_bases
+from dfjx.job.context import Context
+from dfjx.job.geometry import is_geometry_file
+from dfjx.job.geometry.frame import Frame
+from dfjx.job.job import Job
+from dfjx.job.limits import MAX_JOB_BYTES
+from dfjx.job.method_rules import (
+    check_dispersion_elements,
+    check_electrons,
+    chosen_functional,
+    chosen_scheme,
+    warn_of_idle_settings,
+)
+from dfjx.job.outputs import chosen_outputs
+from dfjx.job.problems import SettingError, quoted
+from dfjx.job.settings import Settings
+from dfjx.job.structure import in_units, read_frame, settled_frame, to_molecule
+from dfjx.job.task_settings import TaskSettingsError, check_task_settings
+from dfjx.job.text import read_text
+from dfjx.job.validation import normalised, to_settings
+from dfjx.method import GridSize, Method, ScfSettings
+from dfjx.system.basis import basis_size, electron_counts
+
+JOB_SUFFIXES = (".yaml", ".yml")
+
+
+def load_job(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Job:
+    """Read and validate a job, or raise `InputError`.
+
+    `overrides` are job keys that win over those of `source`. Sections merge, None leaves a key as it is, and
+    paths are relative to the working folder. `geometry` may also be a `Frame`.
+    """
+    context = Context()
+    path = None if isinstance(source, Mapping) else _as_path(source)
+    try:
+        layers = [dict(source) if isinstance(source, Mapping) else _file_keys(Path(source), context)]
+        layers.append(dict(overrides or {}))
+        given = [layer["geometry"] for layer in layers if layer.get("geometry") is not None]
+        frame = given[-1] if given and isinstance(given[-1], Frame) else None
+        for layer in layers:
+            if isinstance(layer.get("geometry"), Frame):
+                layer["geometry"] = layer["geometry"].source
+        keys = normalised(layers[0])
+        try:
+            context.overrides = normalised(layers[1])
+        except SettingError as error:
+            raise InputError(str(error)) from None
+        return _resolve(to_settings(_merged(keys, context.overrides)), frame, path, context)
+    except (SettingError, TaskSettingsError) as error:
+        raise InputError(f"{context.place_of(error.key)}{error}") from None
+
+
+def _as_path(source: object) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a job is a path or a mapping of job keys, not {quoted(source)}.")
+    return Path(source)
+
+
+def _file_keys(path: Path, context: Context) -> dict[str, Any]:
+    if is_geometry_file(path):
+        return {"geometry": _literal_name(path)}
+    from dfjx.job.yaml_file import parse_yaml
+
+    text = read_text(path, MAX_JOB_BYTES)
+    # Under any other name, a file is a job if it has the one key that jobs must have.
+    if path.suffix.lower() not in (*JOB_SUFFIXES, ".json") and not _has_geometry_key(text):
+        return {"geometry": _literal_name(path)}
+    keys, context.lines = parse_yaml(text, str(path))
+    context.file = path
+    context.input_files.append(path)
+    if not isinstance(keys, dict):
+        raise InputError(
+            f"{path}: this is not a job. Write lines such as `geometry: water.xyz`, with the space."
+        )
+    if "schema_version" in keys:
+        raise InputError(f"{path}: this is a result, not a job. Give the job file that it came from.")
+    return keys
+
+
+def _literal_name(path: Path) -> str:
+    """Such that spaces or quotes at the start of a name are not trimmed as those of a setting are."""
+    return str(path) if path.is_absolute() or str(path)[:1].isalnum() else f"./{path}"
+
+
+def _has_geometry_key(text: str) -> bool:
+    is_xyz = text.lstrip().partition("\n")[0].strip().isdigit()  # whose title may say anything
+    return not is_xyz and "\ngeometry:" in "\n" + text.lower()
+
+
+def _with_lists(value: Any) -> Any:
+    """Lists for tuples, so that the value stays equal on its way through JSON."""
+    if isinstance(value, dict):
+        return {name: _with_lists(item) for name, item in value.items()}
+    return [_with_lists(item) for item in value] if isinstance(value, tuple | list) else value
+
+
+def _merged(keys: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(keys)
+    for name, value in overrides.items():
+        old = keys.get(name)
+        if name in ("basis", "fitting_basis") and isinstance(old, str):
+            old = {"default": old}
+        merged[name] = old | value if isinstance(old, dict) and isinstance(value, dict) else value
+    return merged
+
+
+def _resolve(settings: Settings, frame: Frame | None, path: Path | None, context: Context) -> Job:
+    functional, dispersion = chosen_functional(settings, context)
+    scheme = chosen_scheme(settings, functional)
+    frame = settled_frame(frame or read_frame(settings.geometry, ("geometry",), context), settings, context)
+    molecule = to_molecule(frame, context)
+    check_dispersion_elements(molecule, dispersion)
+    orbitals, fit = choose_bases(molecule, settings.basis, settings.fitting_basis, context)
+    check_electrons(molecule, orbitals.basis, settings, frame.source)
+    if molecule.charge < 0 and scheme != "df-j" and fit.uses_jfit:
+        context.notes.append(
+            "def2/J is not made for anions, whose df-jx energies can be several mEh off. "
+            "`fitting_basis: def2/JK` or `scheme: df-j` is more accurate."
+        )
+    occupied = electron_counts(molecule, orbitals.basis)[0]
+    outputs = chosen_outputs(settings.outputs, occupied, basis_size(orbitals.basis))
+    product_frame = _product_frame(settings, frame, context)
+    product = product_frame and to_molecule(product_frame, context)
+    check_task_settings(settings.task, molecule, settings.optimization, settings.scan, product)
+    warn_of_idle_settings(settings, context)
+
+    grid = settings.grid
+    resolved = _with_lists(msgspec.to_builtins(settings))
+    resolved |= frame.job_keys() | {
+        "basis": orbitals.job_value,
+        "fitting_basis": fit.job_value,
+        "functional": functional.name,
+        "scheme": scheme,
+        "dispersion": dispersion,
+        "outputs": outputs.job_value(),
+    }
+    resolved["neb"]["product"] = product_frame and product_frame.block()
+    return Job(
+        name=path.stem if path else "job",
+        folder=path.absolute().parent if path else Path.cwd(),
+        input_files=tuple(dict.fromkeys(file.absolute() for file in context.input_files)),
+        molecule=molecule,
+        product=product,
+        method=Method(
+            orbitals.basis,
+            fit.basis,
+            functional,
+            scheme,
+            grid if isinstance(grid, str) else GridSize(grid.radial, grid.angular),
+            dispersion,
+        ),
+        basis_name=orbitals.name,
+        fitting_basis_name=fit.name,
+        scf=ScfSettings(**resolved["scf"]),
+        task=settings.task,
+        frequencies=settings.frequencies,
+        outputs=outputs,
+        optimization=settings.optimization,
+        irc=settings.irc,
+        scan=settings.scan,
+        neb=settings.neb,
+        thermochemistry=settings.thermochemistry,
+        notes=tuple(dict.fromkeys(context.notes)),
+        warnings=tuple(dict.fromkeys(context.warnings)),
+        resolved=resolved,
+    )
+
+
+def _product_frame(settings: Settings, start: Frame, context: Context) -> Frame | None:
+    """The other end of a band, in the units and with the charge and multiplicity of its start."""
+    if settings.task != "neb" or settings.neb.product is None:
+        return None
+    key = ("neb", "product")
+    frame = read_frame(settings.neb.product, key, context)
+    context.warnings += frame.warnings
+    for name in ("charge", "multiplicity"):
+        ours, theirs = getattr(start, name), getattr(frame, name)
+        if theirs not in (None, ours):
+            context.warnings.append(f"The band has the {name} {ours}, although {frame.source} has {theirs}.")
+    frame = replace(frame, units=frame.units or settings.units or "angstrom")
+    assert start.units is not None
+    return replace(in_units(frame, start.units), charge=start.charge, multiplicity=start.multiplicity)

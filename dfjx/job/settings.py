@@ -1,0 +1,92 @@
+"""The keys of a job file, with their types, ranges and defaults. Validation and the JSON Schema follow it."""
+
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta
+
+from dfjx.job.limits import MAX_MULTIPLICITY, RADIAL_POINTS
+from dfjx.job.task_settings import (
+    IrcSettings,
+    NebSettings,
+    OptimizationSettings,
+    ScanSettings,
+    Section,
+    ThermochemistrySettings,
+)
+from dfjx.method import Reference, ScfSettings, Scheme
+
+JOB_VERSION = 1
+DEFAULT_FITTING_BASIS = "def2-universal-jfit"
+
+Task = Literal["energy", "gradient", "optimize", "ts", "frequencies", "irc", "scan", "neb"]
+Units = Literal["angstrom", "bohr"]
+BasisChoice = str | dict[str, str]
+# The rules of scipy.integrate.lebedev_rule.
+LebedevSize = Literal[
+    6, 14, 26, 38, 50, 74, 86, 110, 146, 170, 194, 230, 266, 302, 350, 434, 590, 770, 974, 1202, 1454, 1730,
+    2030, 2354, 2702, 3074, 3470, 3890, 4334, 4802, 5294, 5810,
+]  # fmt: skip
+
+_SCF = ScfSettings()
+
+
+class GridSection(Section, frozen=True):
+    """Points per atom before pruning."""
+
+    radial: Annotated[int, Meta(ge=RADIAL_POINTS[0], le=RADIAL_POINTS[1])]
+    angular: LebedevSize
+
+
+class ScfSection(Section, frozen=True):
+    """The self-consistent field."""
+
+    tolerance: Annotated[float, Meta(ge=1e-14, le=0.1, description="Largest element of FDS - SDF.")] = (
+        _SCF.tolerance
+    )
+    max_iterations: Annotated[int, Meta(ge=1, le=100_000, description="All Fock builds together.")] = (
+        _SCF.max_iterations
+    )
+    reference: Reference = _SCF.reference
+
+
+class CubeSection(Section, frozen=True):
+    """Cube files of density, spin_density, homo, homo-1, lumo, lumo+1 ... or orbitals by number."""
+
+    cube: tuple[int | str, ...]
+
+
+class Settings(Section, frozen=True, kw_only=True):
+    """A dfjx job. Only `geometry` is required."""
+
+    version: Annotated[int, Meta(ge=1, le=JOB_VERSION, description="Of the job file format.")] = JOB_VERSION
+    geometry: Annotated[str, Meta(description='A file, or a block of "symbol x y z" lines.')]
+    units: Annotated[Units | None, Meta(description="Of the geometry; by default angstrom.")] = None
+    charge: Annotated[int, Meta(ge=-1000, le=1000, description="By default the file's, or 0.")] | None = None
+    multiplicity: Annotated[int, Meta(ge=1, le=MAX_MULTIPLICITY, description="2S+1.")] | None = None
+    basis: Annotated[BasisChoice, Meta(description="A name, a file, or one for each element.")] = "def2-TZVP"
+    fitting_basis: Annotated[BasisChoice | None, Meta(description="As basis; also def2/JK, autoaux.")] = None
+    functional: Annotated[str, Meta(description="`dfjx info` lists the names.")] = "PBE"
+    scheme: Annotated[Scheme | None, Meta(description="df-jx, or df-j if the functional needs tau.")] = None
+    dispersion: Literal["none", "d3bj", "d4"] | None = None
+    grid: Literal["coarse", "medium", "fine", "ultrafine"] | GridSection = "medium"
+    task: Task = "energy"
+    frequencies: Annotated[bool, Meta(description="Follow optimize or ts by frequencies.")] = False
+    scf: ScfSection = ScfSection()
+    optimization: OptimizationSettings = OptimizationSettings()
+    irc: IrcSettings = IrcSettings()
+    scan: ScanSettings = ScanSettings()
+    neb: NebSettings = NebSettings()
+    thermochemistry: ThermochemistrySettings = ThermochemistrySettings()
+    outputs: tuple[Literal["molden", "qcschema", "cube"] | CubeSection, ...] = ()
+
+
+def job_schema() -> dict[str, Any]:
+    """A JSON Schema of the job file, for editors. It knows each name in its usual spelling only."""
+    definitions = msgspec.json.schema(Settings)["$defs"]
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **definitions.pop("Settings"),
+        "title": "dfjx job",
+        "$defs": definitions,
+    }

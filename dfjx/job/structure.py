@@ -1,0 +1,111 @@
+"""From the job's geometry, units, charge and multiplicity to a molecule."""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from dfjx.errors import InputError
+from dfjx.job.context import Context
+from dfjx.job.distances import check_distances
+from dfjx.job.geometry import parse_frames
+from dfjx.job.geometry.atom_lines import HYDROGEN_ISOTOPES
+from dfjx.job.geometry.frame import Frame
+from dfjx.job.limits import MAX_GEOMETRY_BYTES
+from dfjx.job.problems import Key, SettingError
+from dfjx.job.settings import Settings, Units
+from dfjx.job.text import is_file, read_text, to_float, without_typography
+from dfjx.system.molecule import Molecule
+from dfjx.units import ANGSTROM_PER_BOHR
+
+
+def read_frame(value: str, key: Key, context: Context) -> Frame:
+    """The one structure of a file or of a block."""
+    path = context.path_for(key, value.strip())
+    if "\n" not in value.strip() and (is_file(path) or not _is_atom_line(value)):
+        try:
+            text = read_text(path, MAX_GEOMETRY_BYTES)
+        except InputError as error:
+            raise SettingError(key, str(error)) from None
+        context.input_files.append(path)
+        frames = parse_frames(text, str(path))
+    elif len(value) > MAX_GEOMETRY_BYTES:
+        raise SettingError(key, f"the block is over {MAX_GEOMETRY_BYTES // 2**20} MB. Give one structure.")
+    elif line := context.line_of(key):
+        frames = parse_frames(value, str(context.file), line)
+    else:
+        frames = parse_frames(value, ".".join(key))
+    first, *others = islice(frames, 2)
+    if others:
+        raise InputError(
+            f"{first.source}: there are several frames; the second has its first atom on line "
+            f"{others[0].atoms[0].line}. Keep one structure, or run them all with `dfjx batch`."
+        )
+    return first
+
+
+def _is_atom_line(value: str) -> bool:
+    words = without_typography(value).replace(",", " ").replace(";", " ").split()
+    return sum(to_float(word) is not None for word in words[1:]) >= 2
+
+
+def settled_frame(frame: Frame, settings: Settings, context: Context) -> Frame:
+    """The frame with the units, charge and multiplicity that the job will have."""
+    context.warnings += frame.warnings
+    if frame.has_method:
+        context.notes.append(f"Only the molecule is read from {frame.source}, not its method, basis or task.")
+    if frame.units and settings.units not in (None, frame.units):
+        context.warnings.append(
+            f"`units: {settings.units}` is ignored, because {frame.source} is in {frame.units}."
+        )
+    if any(atom.label.rstrip("0123456789").upper() in HYDROGEN_ISOTOPES for atom in frame.atoms):
+        context.warnings.append(f"{frame.source}: D and T are read as H, with the mass of ordinary hydrogen.")
+    charge = _agreed("charge", settings.charge, frame.charge, frame, context) or 0
+    electrons = sum(atom.number for atom in frame.atoms if not atom.ghost) - charge
+    # A file's multiplicity belongs to the file's charge.
+    in_file = frame.multiplicity if charge == (frame.charge or 0) or frame.charge is None else None
+    multiplicity = _agreed("multiplicity", settings.multiplicity, in_file, frame, context)
+    if multiplicity is None:
+        multiplicity = 1 + electrons % 2
+        if electrons % 2:
+            context.notes.append(f"The number of electrons is odd ({electrons}), so this is a doublet.")
+    units = frame.units or settings.units or "angstrom"
+    return replace(frame, units=units, charge=charge, multiplicity=multiplicity)
+
+
+def _agreed(name: str, in_job: int | None, in_file: int | None, frame: Frame, context: Context) -> int | None:
+    if in_job is None:
+        if in_file is not None and in_file != {"charge": 0, "multiplicity": 1}[name]:
+            context.notes.append(f"The {name}, {in_file}, is taken from {frame.source}.")
+        return in_file
+    if in_file not in (None, in_job):
+        if not (frame.tentative or context.is_overridden((name,))):
+            raise SettingError(
+                (name,),
+                f"{in_job} conflicts with the {name} {in_file} in {frame.source}. Remove one of the two, "
+                f"or overrule both with --{name}.",
+            )
+        context.warnings.append(f"The {name} is {in_job}, as asked, although {frame.source} has {in_file}.")
+    return in_job
+
+
+def in_units(frame: Frame, units: Units) -> Frame:
+    if frame.units in (None, units):
+        return replace(frame, units=units)
+    factor = ANGSTROM_PER_BOHR if units == "angstrom" else 1 / ANGSTROM_PER_BOHR
+    atoms = [
+        a._replace(position=(x * factor, y * factor, z * factor)) for a in frame.atoms for x, y, z in [a[2]]
+    ]
+    return replace(frame, atoms=tuple(atoms), units=units)
+
+
+def to_molecule(frame: Frame, context: Context) -> Molecule:
+    """`frame` is settled."""
+    assert frame.charge is not None and frame.multiplicity is not None
+    coordinates = np.array([atom.position for atom in frame.atoms])
+    if frame.units == "angstrom":
+        coordinates /= ANGSTROM_PER_BOHR
+    coordinates.flags.writeable = False
+    context.warnings += check_distances(frame, coordinates * ANGSTROM_PER_BOHR)
+    numbers, ghosts = tuple(atom.number for atom in frame.atoms), tuple(atom.ghost for atom in frame.atoms)
+    return Molecule(numbers, coordinates, ghosts, frame.charge, frame.multiplicity)
