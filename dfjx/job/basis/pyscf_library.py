@@ -29,7 +29,7 @@ def _text(file: str) -> str:
 def _files(key: str) -> tuple[str, ...]:
     """The files of a name, from the table ALIAS in PySCF's source."""
     source = _text("__init__.py")
-    start = source.find(f" '{key}'", 0, source.find("GTH_ALIAS ="))
+    start = source.find(f" '{key}'", 0, source.find("\nGTH_ALIAS ="))
     if start < 0:
         return ()
     line = source[source.rfind("\n", 0, start) + 1 : source.find("\n", start)]
