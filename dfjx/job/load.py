@@ -131,7 +131,7 @@ def _resolve(settings: Settings, frame: Frame | None, path: Path | None, context
     occupied = electron_counts(molecule, orbitals.basis)[0]
     outputs = chosen_outputs(settings.outputs, occupied, basis_size(orbitals.basis))
     product_frame = _product_frame(settings, frame, context)
-    product = product_frame and to_molecule(product_frame, context)
+    product = to_molecule(product_frame, context) if product_frame else None
     check_task_settings(settings.task, molecule, settings.optimization, settings.scan, product)
     warn_of_idle_settings(settings, context)
 

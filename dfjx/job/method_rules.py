@@ -1,6 +1,6 @@
 """Which functional, scheme, dispersion, spin state and task go together."""
 
-from typing import Literal
+from typing import Literal, cast
 
 from dfjx.errors import InputError
 from dfjx.job.context import Context
@@ -41,7 +41,7 @@ def chosen_functional(settings: Settings, context: Context) -> tuple[Functional,
             context.notes += check_parameters(functional, dispersion)
         except InputError as error:
             raise SettingError(("dispersion" if settings.dispersion else "functional",), str(error)) from None
-    return functional, dispersion
+    return functional, cast(Dispersion, dispersion)
 
 
 def check_dispersion_elements(molecule: Molecule, dispersion: Dispersion) -> None:

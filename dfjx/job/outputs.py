@@ -33,8 +33,8 @@ class Outputs:
 
     def job_value(self) -> list[object]:
         """As a job file has it."""
-        value: list[object] = ["molden"] * self.molden + ["qcschema"] * self.qcschema
-        return value + [{"cube": [cube.name for cube in self.cubes]}] * bool(self.cubes)
+        value: list[object] = [name for name in ("molden", "qcschema") if getattr(self, name)]
+        return [*value, {"cube": [cube.name for cube in self.cubes]}] if self.cubes else value
 
 
 def chosen_outputs(entries: tuple[str | CubeSection, ...], occupied: int, orbitals: int) -> Outputs:

@@ -3,9 +3,9 @@
 import math
 import os
 import re
+import sys
 from collections.abc import Mapping
 from functools import cache
-from numbers import Real
 from typing import Any
 
 import msgspec
@@ -217,7 +217,7 @@ def _bare(value: object) -> str:
 def _choice(value: Any, choices: tuple[Any, ...], key: Key) -> Any:
     if isinstance(choices[0], int):
         if (number := _number(value)) in choices:
-            return int(number)
+            return choices[choices.index(number)]
         nearest = sorted(sorted(choices, key=lambda choice: abs(choice - (number or 0)))[:2])
         raise SettingError(
             key, f"no Lebedev rule has {quoted(value)} points. Use {nearest[0]} or {nearest[1]}."
@@ -237,9 +237,8 @@ def _choice(value: Any, choices: tuple[Any, ...], key: Key) -> Any:
 def _number(value: Any) -> float | None:
     if isinstance(value, str):
         return to_float(_word(value))
-    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300:
-        return float(value)
-    return None
+    is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    return float(value) if is_number and -sys.float_info.max < value < sys.float_info.max else None
 
 
 def _bounded_number(value: Any, kind: inspect.IntType | inspect.FloatType, key: Key) -> float:

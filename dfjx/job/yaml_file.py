@@ -76,7 +76,7 @@ class _Builder:
             raise self._error(event, f"this is nested more than {MAX_NESTING} levels deep. No setting is.")
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                raise self._error(event, f"{quoted('*' + event.anchor)} has no anchor. Put it in quotes.")
+                raise self._error(event, f"{quoted(f'*{event.anchor}')} has no anchor. Put it in quotes.")
             value, size = self.anchors[event.anchor]
             self._count(event, size)
             return value
@@ -120,6 +120,7 @@ class _Builder:
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, f"a key must be a plain word. {_GENERAL_REMEDY}")
+            assert event.start_mark is not None
             key = (*path, key_name(event.value))
             if key in self.lines:
                 cause = f"{quoted(event.value)} is also given on line {self.lines[key]}. Keep one of the two."

@@ -1,5 +1,6 @@
 """Which orbital and fitting functions each atom of a job gets."""
 
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,10 +12,10 @@ from dfjx.job.basis.nwchem import nwchem_text
 from dfjx.job.basis.sources import (
     basis_from_text,
     is_library_name,
-    is_universal_fit,
     looks_like_file_name,
     name_key,
     named_basis,
+    universal_fit,
 )
 from dfjx.job.context import Context
 from dfjx.job.limits import MAX_BASIS_BYTES
@@ -26,6 +27,9 @@ from dfjx.system.elements import NUMBERS, SYMBOLS
 from dfjx.system.molecule import Molecule
 
 AUTOAUX = "autoaux"
+# Functions on H or He, and on other atoms. def2/J has 11 and at least 49, def2-TZVP 6 and on carbon 31.
+SMALLEST_FIT = (8, 38)
+LAST_NON_RELATIVISTIC = 18  # up to argon, a relativistic contraction differs little from a plain one
 
 
 class _Pick(NamedTuple):
@@ -55,23 +59,11 @@ def choose_bases(
     }
     fits = {}
     for symbol, (key, value) in _by_element(fitting, "fitting_basis", symbols, DEFAULT_FITTING_BASIS).items():
-        functions = orbitals[symbol].found.functions
-        fits[symbol] = _pick_fit(symbol, key, value, functions, context)
-        if symbol in real and fit_misses_core(NUMBERS[symbol], functions, fits[symbol].found.functions):
-            problem = (
-                f"The fitting basis {fits[symbol].source.name} has no functions for the core of {symbol}, "
-                f"but {orbitals[symbol].source.name} is an all-electron basis there"
-            )
-            if fitting is None or (
-                isinstance(fitting, dict) and not {symbol.lower(), "default"} & set(fitting)
-            ):
-                fits[symbol] = _pick_fit(symbol, key, AUTOAUX, functions, context)
-                context.warnings.append(f"{problem}, so {symbol} is fitted with autoaux instead.")
-            else:
-                context.warnings.append(
-                    f"{problem}. Energies will be far off: use autoaux for {symbol}, or a def2 basis."
-                )
-    _advise(orbitals, fits, context)
+        fits[symbol] = _pick_fit(symbol, key, value, orbitals[symbol].found.functions, context)
+        if symbol in real:
+            is_default = not isinstance(fitting, str) and len(key) == 1
+            fits[symbol] = _fit_with_core(symbol, orbitals[symbol], fits[symbol], is_default, context)
+        _advise(symbol, orbitals[symbol], fits[symbol], context)
     return _chosen(molecule, orbitals), _chosen(molecule, fits)
 
 
@@ -87,7 +79,7 @@ def _by_element(
             raise SettingError(
                 (name, quoted(entry)[1:-1]), "this is not an element. Use element symbols and `default`."
             )
-    entries = {}
+    entries: dict[str, tuple[Key, str]] = {}
     for symbol in symbols:
         entry = symbol.lower() if symbol.lower() in table else "default"
         if (value := table.get(entry, default)) is None:
@@ -136,11 +128,14 @@ def _pick_orbitals(symbol: str, key: Key, value: str, has_electrons: bool, conte
         raise SettingError(key, "autoaux makes a fitting basis. Give it as `fitting_basis`.")
     remedy = f"Choose another, or give {symbol} its own, as in `basis: {{default: ..., {symbol}: ...}}`."
     pick = _pick(symbol, key, value, MAX_ORBITAL_L, remedy, context)
-    if has_electrons and not pick.source.for_fitting and lacks_core(NUMBERS[symbol], pick.found.functions):
+    if has_electrons and lacks_core(NUMBERS[symbol], pick.found.functions):
+        if pick.source.purpose not in (None, "orbitals"):
+            raise SettingError(key, f"{pick.source.name} is a fitting basis. Give it as `fitting_basis`.")
         raise SettingError(
             key,
             f"the basis {pick.source.name} does not describe the core of {symbol} and comes without a core "
-            "potential (ECP). Give a file that holds both the basis and its potential, or use a def2 basis.",
+            "potential (ECP): it is a valence or a relativistic basis. Give a file that holds both "
+            "the basis and its potential, or use a def2 basis.",
         )
     return pick
 
@@ -151,44 +146,57 @@ def _pick_fit(symbol: str, key: Key, value: str, orbitals: AtomBasis, context: C
             found = ElementBasis(exchange.autoaux(symbol, orbitals))
         except InputError as error:
             raise SettingError(key, f"autoaux fails: {error}") from None
-        return _Pick(key, BasisSet(AUTOAUX, lambda _: found, for_fitting=True), found)
+        return _Pick(key, BasisSet(AUTOAUX, lambda _: found, "coulomb fit"), found)
     remedy = f"Use `fitting_basis: {{default: def2/J, {symbol}: autoaux}}`."
     pick = _pick(symbol, key, value, MAX_FITTING_L, remedy, context)
-    if pick.found.functions.core_potential:
-        return pick._replace(found=ElementBasis(AtomBasis(pick.found.functions.shells)))
-    return pick
+    return pick._replace(found=ElementBasis(AtomBasis(pick.found.functions.shells)))
 
 
-def _advise(orbitals: dict[str, _Pick], fits: dict[str, _Pick], context: Context) -> None:
-    for symbol, (_, source, found) in orbitals.items():
-        fit = fits[symbol]
-        highest_l = found.functions.shells[-1].l
-        if found.cartesian and highest_l >= 2:
-            context.notes.append(
-                f"The basis {source.name} is defined with Cartesian d functions. dfjx uses spherical ones, "
-                "so energies differ slightly from those of programs that use six."
-            )
-        if source.for_fitting:
-            context.warnings.append(
-                f"{source.name} is a fitting basis, but is given as `basis`. Did you mean `fitting_basis`?"
-            )
-        if fit.source.for_fitting is False:
-            context.warnings.append(
-                f"{fit.source.name} is an orbital basis, and fits the density badly. "
-                "Use def2/J, def2/JK or autoaux as `fitting_basis`."
-            )
-        elif fit.source.for_fitting is None and fit.found.functions.size <= _smallest_fit(found.functions):
-            context.warnings.append(
-                f"The fitting basis {fit.source.name} has only {fit.found.functions.size} functions on "
-                f"{symbol}, too few for a good fit. Is it an orbital basis? Compare with def2/J or autoaux."
-            )
-
-
-def _smallest_fit(orbitals: AtomBasis) -> int:
-    """Good Coulomb fits outnumber the orbital functions, up to the size of a triple-zeta basis."""
-    return min(
-        orbitals.size, 10 if orbitals.shells[0].exponents[0] < 200 and len(orbitals.shells) < 11 else 31
+def _fit_with_core(symbol: str, orbitals: _Pick, fit: _Pick, is_default: bool, context: Context) -> _Pick:
+    """Replace a default fitting basis that cannot describe the core, and warn of a chosen one."""
+    functions, is_def2_fit = orbitals.found.functions, bool(universal_fit(fit.source.name))
+    is_sound = fit.source.name == AUTOAUX
+    if is_sound or not fit_misses_core(NUMBERS[symbol], functions, fit.found.functions, is_def2_fit):
+        return fit
+    problem = (
+        f"The fitting basis {fit.source.name} has no functions for the core of {symbol}, "
+        f"but {orbitals.source.name} is an all-electron basis there"
     )
+    if is_default:
+        context.warnings.append(f"{problem}, so {symbol} is fitted with autoaux instead.")
+        return _pick_fit(symbol, fit.key, AUTOAUX, functions, context)
+    context.warnings.append(f"{problem}. Energies will be far off: fit {symbol} with autoaux.")
+    return fit
+
+
+def _advise(symbol: str, orbitals: _Pick, fit: _Pick, context: Context) -> None:
+    name, better = orbitals.source.name, "Use def2/J, def2/JK or autoaux as `fitting_basis`."
+    if orbitals.found.cartesian and orbitals.found.functions.shells[-1].l >= 2:
+        context.notes.append(
+            f"The basis {name} is defined with Cartesian d functions. dfjx uses spherical ones, "
+            "so energies differ slightly from those of programs that use six."
+        )
+    if orbitals.source.purpose not in (None, "orbitals"):
+        context.warnings.append(
+            f"{name} is a fitting basis, but is given as `basis`. Is it meant as `fitting_basis`?"
+        )
+    has_heavy_core = NUMBERS[symbol] > LAST_NON_RELATIVISTIC and not orbitals.found.functions.core_potential
+    if has_heavy_core and re.search(r"(?i)dk|x2c|zora|rcc|ano-r\b|^ano$", name):
+        context.warnings.append(
+            f"The basis {name} is contracted for a relativistic Hamiltonian, which dfjx does not have. "
+            "A def2 basis includes relativity through its core potentials."
+        )
+    if fit.source.purpose == "orbitals":
+        context.warnings.append(
+            f"{fit.source.name} is an orbital basis, and fits the density badly. {better}"
+        )
+    elif fit.source.purpose == "other fit":
+        context.warnings.append(f"{fit.source.name} is not made for fitting the Coulomb energy. {better}")
+    elif fit.source.purpose is None and fit.found.functions.size < SMALLEST_FIT[NUMBERS[symbol] > 2]:
+        context.warnings.append(
+            f"The fitting basis {fit.source.name} has only {fit.found.functions.size} functions on {symbol}, "
+            f"too few for a good fit. Is it an orbital basis? {better}"
+        )
 
 
 def _chosen(molecule: Molecule, picks: dict[str, _Pick]) -> ChosenBasis:
@@ -197,7 +205,7 @@ def _chosen(molecule: Molecule, picks: dict[str, _Pick]) -> ChosenBasis:
         functions = picks[SYMBOLS[number]].found.functions
         basis.append(AtomBasis(functions.shells) if ghost and functions.core_potential else functions)
     values = {
-        symbol: nwchem_text(symbol, *pick.found) if pick.source.from_file else pick.source.name
+        symbol: nwchem_text(symbol, *pick.found) if pick.source.purpose is None else pick.source.name
         for symbol, pick in picks.items()
     }
     elements_by_name: dict[str, list[str]] = {}
@@ -209,5 +217,5 @@ def _chosen(molecule: Molecule, picks: dict[str, _Pick]) -> ChosenBasis:
         tuple(basis),
         name if len(elements_by_name) > 1 else next(iter(elements_by_name)),
         values if len(distinct) > 1 else distinct.pop(),
-        any(is_universal_fit(each) == "jfit" for each in elements_by_name),
+        any(universal_fit(each) == "jfit" for each in elements_by_name),
     )

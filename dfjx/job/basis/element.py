@@ -1,7 +1,7 @@
 """One element's basis as a source gives it, checked and put in order."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from dfjx.errors import InputError
 from dfjx.job.limits import EXPONENT_RANGE, MAX_PRIMITIVES
@@ -13,6 +13,7 @@ MAX_POTENTIAL_POWER = 6  # as far as PySCF's integrals go
 MAX_POTENTIAL_L = 5
 MAX_COEFFICIENT = 1e12  # far beyond any real one, and far from overflow when squared
 
+Purpose = Literal["orbitals", "coulomb fit", "other fit"]
 Table = tuple[int, Sequence[Sequence[float]]]  # l, and rows of an exponent with its coefficients
 
 
@@ -24,8 +25,7 @@ class ElementBasis(NamedTuple):
 class BasisSet(NamedTuple):
     name: str  # for people to read
     lookup: Callable[[str], ElementBasis | None]  # by element symbol
-    for_fitting: bool | None = None  # its purpose, if that is known
-    from_file: bool = False
+    purpose: Purpose | None = None  # None for a file, which does not say
 
 
 def atom_basis(

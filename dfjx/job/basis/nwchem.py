@@ -22,14 +22,15 @@ class NwchemText:
         self.channels: dict[str, list[Block]] = defaultdict(list)
         self.core_electrons: dict[str, int] = {}
         self.cartesian = False
-        self._section = self.shells
+        self._section: dict[str, list[Block]] = self.shells
         self._rows: list[list[float]] | None = None
         self._finished: set[str] = set()
         for number, line in enumerate(text.split("\n"), start=1):
             if (words := line.partition("#")[0].lower().split()) and not self._take(words):
                 raise InputError(
                     f"line {number}: {quoted(line)} does not belong here. NWChem's format has `O S` above "
-                    "lines of an exponent and its coefficients, and each element in one BASIS section."
+                    "lines of an exponent and its coefficients, and each element in one BASIS section. "
+                    "The Gaussian, Turbomole and GAMESS formats are also read."
                 )
 
     def element(self, symbol: str) -> AtomBasis | None:
@@ -71,7 +72,9 @@ class NwchemText:
         if words[0] in ("basis", "ecp", "so", "end"):
             self.cartesian |= "cartesian" in words
             self._finished = set(self.shells)
-            self._section = {"ecp": self.channels, "so": defaultdict(list)}.get(words[0], self.shells)
+            self._section = self.channels if words[0] == "ecp" else self.shells
+            if words[0] == "so":  # a spin-orbit potential
+                self._section = defaultdict(list)
             return True
         symbol = words[0].capitalize()
         if symbol not in NUMBERS or len(words) < 2:

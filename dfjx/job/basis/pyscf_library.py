@@ -9,14 +9,8 @@ from dfjx.pyscf_files import pyscf_folder
 
 _POPLE = r"((?:321|431|631|6311)\+{0,2}g)\(((?:[23]?[df])+)(?:,((?:[23]?[pd])+))?\)"
 _CARTESIAN_FILES = ("pople-basis/3-21", "pople-basis/4-31", "pople-basis/6-31G", "pople-basis/6-31+")
-# Valence sets whose core potentials are in another file.
-_POTENTIAL_FILES = (
-    (r"(ccecp-basis/\w+)/.*", r"\1/ccECP.dat"),
-    (r"bfd_v.z\.dat", "bfd_pp.dat"),
-    (r"cc-pwCV.Z-PP\.dat", "cc-pvdz-pp.dat"),
-    (r"def2-mtzvpp?\.dat", "def2-tzvp.dat"),
-    (r"qavg-vszps\.dat", "ecp-q-vszp.dat"),
-)
+# Valence sets whose core potentials are in another file, by the start of their file's name.
+_POTENTIAL_FILES = {"bfd_v": "bfd_pp.dat", "def2-mtzvp": "def2-tzvp.dat", "qavg-vszps": "ecp-q-vszp.dat"}
 
 
 @lru_cache(maxsize=16)
@@ -59,17 +53,17 @@ def library_element(key: str, symbol: str) -> ElementBasis | None:
     blocks = [_block(_text(file).partition("\nECP")[0], symbol) for file in files]
     if not blocks or not all(blocks):
         return None
-    potential_file = next(
-        (re.sub(old, new, files[0]) for old, new in _POTENTIAL_FILES if _is_like(files[0], old)), files[0]
-    )
-    potential = _block(_text(potential_file).partition("\nECP")[2], symbol)
+    potential = _block(_text(_potential_file(files[0])).partition("\nECP")[2], symbol)
     functions = NwchemText("\n".join([*blocks, "ECP", potential])).element(symbol)
-    return functions and ElementBasis(functions, files[0].startswith(_CARTESIAN_FILES))
+    return ElementBasis(functions, files[0].startswith(_CARTESIAN_FILES)) if functions else None
 
 
-def _is_like(file: str, pattern: str) -> bool:
-    """The comparison of first letters saves compiling the patterns in most jobs."""
-    return pattern.lstrip("(").startswith(file[:6]) and re.fullmatch(pattern, file) is not None
+def _potential_file(file: str) -> str:
+    if file.startswith("ccecp-basis/"):
+        return file.rpartition("/")[0] + "/ccECP.dat"
+    if file.startswith("cc-pwCV") and file.endswith("-PP.dat"):
+        return "cc-pvdz-pp.dat"
+    return next((other for start, other in _POTENTIAL_FILES.items() if file.startswith(start)), file)
 
 
 _BLOCK_END = re.compile(r"\n(?:([A-Za-z]+)|# *BASIS SET)")

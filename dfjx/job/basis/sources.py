@@ -1,16 +1,18 @@
 """From the name, file or block that a job gives to a basis set."""
 
 import re
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 from pathlib import Path
 
 from dfjx.errors import InputError
 from dfjx.job.basis import exchange
-from dfjx.job.basis.element import BasisSet, ElementBasis
+from dfjx.job.basis.element import BasisSet, ElementBasis, Purpose
 from dfjx.job.basis.nwchem import NwchemText
 from dfjx.job.basis.pyscf_library import library_element, library_files
 from dfjx.job.problems import did_you_mean, quoted
 from dfjx.job.text import with_plain_line_ends, without_typography
+from dfjx.system.elements import NUMBERS
 
 # Other programs' names, as `name_key` leaves them, and ours.
 _ALIASES = {
@@ -22,14 +24,21 @@ _ALIASES = {
     "madef2sv(p)": "madef2svpp",
 }
 _SUFFIXES = {"/j": "jfit", "/jk": "jkfit", "/c": "ri", "rifit": "ri", "(d)": "*", "(d,p)": "**"}
-_FITTING_ENDINGS = ("fit", "ri", "weigend", "weigend+etb", "demon", "ahlrichs")
-_FILE_SUFFIXES = (".nw", ".nwchem", ".gbs", ".bas", ".basis", ".dat", ".txt", ".json", ".tm", ".mpro")
+_COULOMB_FIT_ENDINGS = ("jfit", "jkfit", "cfit", "zfit", "weigend", "weigend+etb", "demon", "ahlrichs")
+_OTHER_FIT_ENDINGS = ("fit", "ri")
+_PURPOSES: dict[str, Purpose] = {
+    "orbital": "orbitals",
+    "jfit": "coulomb fit",
+    "jkfit": "coulomb fit",
+    "dftjfit": "coulomb fit",
+}
+_LANTHANIDES = range(58, 72)
+_FILE_SUFFIXES = (".nw", ".nwchem", ".gbs", ".bas", ".basis", ".dat", ".txt", ".json", ".tm")
 _FORMAT_MARKS = (
     ("json", r"\A\s*\{"),
-    ("turbomole", r"^ *\$(basis|jbas|jkbas|cbas|ecp)\b"),
     ("gamess_us", r"^ *\$data\b"),
+    ("turbomole", r"^ *\$(basis|jbas|jkbas|cbas|ecp)\b"),
     ("gaussian94", r"^ *\*\*\*\*"),
-    ("molpro", r"^ *basis *= *\{"),
 )
 
 
@@ -59,18 +68,20 @@ def named_basis(name: str) -> BasisSet:
     """PySCF's numbers where it has them, and otherwise those of the Basis Set Exchange."""
     key = _library_key(name)
     if library_files(key):
-        return BasisSet(name, partial(_named_element, key), key.endswith(_FITTING_ENDINGS))
+        purpose: Purpose = "other fit" if key.endswith(_OTHER_FIT_ENDINGS) else "orbitals"
+        purpose = "coulomb fit" if key.endswith(_COULOMB_FIT_ENDINGS) else purpose
+        return BasisSet(name, partial(_named_element, key), purpose)
     if published := _published_names().get(key):
         role = exchange.exchange_catalogue()[published]["role"]
-        return BasisSet(name, partial(_named_element, key), role != "orbital")
+        return BasisSet(name, partial(_named_element, key), _PURPOSES.get(role, "other fit"))
     remedy = did_you_mean(name, (*exchange.exchange_catalogue(), "def2/J", "def2/JK", "autoaux"))
     raise InputError(
         f"unknown basis set {quoted(name)}.{remedy} Give a name from the Basis Set Exchange, or a file."
     )
 
 
-def is_universal_fit(name: str) -> str | None:
-    """ "jfit" or "jkfit", if the name means one of the two def2 fitting sets."""
+def universal_fit(name: str) -> str | None:
+    """Which of the two def2 fitting sets, jfit or jkfit, the name means."""
     files = library_files(_library_key(name))
     return next((kind for kind in ("jfit", "jkfit") if files == (f"def2-universal-{kind}.dat",)), None)
 
@@ -83,10 +94,14 @@ def _published_names() -> dict[str, str]:
 
 @cache
 def _named_element(key: str, symbol: str) -> ElementBasis | None:
-    if found := library_element(key, symbol):
-        return found
-    published = _published_names().get(key)
-    return exchange.exchange_element(published, symbol) if published else None
+    found = library_element(key, symbol)
+    if found is None and (published := _published_names().get(key)):
+        found = exchange.exchange_element(published, symbol)
+    # PySCF's files of these sets have the lanthanides' functions, but not their potentials.
+    if found and key.startswith(("madef2", "def2m")) and NUMBERS[symbol] in _LANTHANIDES:
+        parent = exchange.exchange_element("def2-TZVP", symbol)
+        return parent and ElementBasis(replace(parent.functions, shells=found.functions.shells))
+    return found
 
 
 @lru_cache(maxsize=16)
@@ -96,10 +111,10 @@ def basis_from_text(text: str, name: str) -> BasisSet:
     marked = (form for form, mark in _FORMAT_MARKS if re.search(mark, text, re.IGNORECASE | re.MULTILINE))
     if format_name := next(marked, None):
         parsed = exchange.parse_format(text, format_name)
-        return BasisSet(name, cache(partial(exchange.converted, parsed)), from_file=True)
-    return BasisSet(name, cache(partial(_nwchem_element, NwchemText(text))), from_file=True)
+        return BasisSet(name, cache(partial(exchange.converted, parsed)))
+    return BasisSet(name, cache(partial(_nwchem_element, NwchemText(text))))
 
 
 def _nwchem_element(text: NwchemText, symbol: str) -> ElementBasis | None:
     functions = text.element(symbol)
-    return functions and ElementBasis(functions, text.cartesian)
+    return ElementBasis(functions, text.cartesian) if functions else None

@@ -21,12 +21,16 @@ def read_gaussian(lines: list[Line]) -> Iterator[Frame]:
     sections = [
         list(group) for filled, group in groupby(kept, lambda line: bool(line.text.strip())) if filled
     ]
-    route = ""
+    route, start = "", 2  # the molecule is the second section after the route
     found = False
     for index, section in enumerate(sections):
         if section[0].text.lstrip().startswith("#"):
-            route = " ".join(line.text for line in section).lower()
-        elif re.fullmatch(CHARGE_AND_MULTIPLICITY, section[0].text) and _is_atom_row(section[1:2]):
+            route, start = " ".join(line.text for line in section).lower(), index + 2
+        elif (
+            len(section) > 1
+            and re.fullmatch(CHARGE_AND_MULTIPLICITY, section[0].text)
+            and (index == start or _is_atom_row(section[1:2]))
+        ):
             units = re.search(r"\bunits?\s*=?\s*(\([^)]*\)|\w+)", route)
             if "oniom" in route:
                 raise section[0].error("dfjx has no ONIOM layers. Give the atoms to be computed as XYZ.")
@@ -48,7 +52,9 @@ def read_gaussian(lines: list[Line]) -> Iterator[Frame]:
 def _is_atom_row(lines: list[Line]) -> bool:
     """Tells a molecule from a connectivity table, whose rows can also be two whole numbers."""
     words = lines[0].text.replace(",", " ").split() if lines else []
-    return bool(words) and (not words[0].isdigit() or all("." in word for word in words[-3:]))
+    if not words or not words[0].isdigit():
+        return bool(words)
+    return len(words) >= 4 and all("." in word for word in words[-3:])
 
 
 def read_specification(lines: list[Line]) -> Frame:
@@ -58,9 +64,9 @@ def read_specification(lines: list[Line]) -> Frame:
     warnings = [f"{line.place}: isotopes are ignored." for line in marked[:1]]
     # Parameters such as C(Fragment=1,Iso=13) hold separators of their own.
     lines = [line._replace(text=re.sub(r"\([^()=]*=[^()]*\)", "", line.text)) for line in lines]
-    lines = [line for line in lines if fields(line)]
+    lines = [line for line in lines if line.text.lstrip()[:1] not in ("", "#", "!")]
     state = re.fullmatch(CHARGE_AND_MULTIPLICITY, lines[0].text) if lines else None
-    lines = lines[1:] if state else lines
+    lines = [line for line in lines[bool(state) :] if fields(line)]
     atom_lines = list(takewhile(lambda line: not is_variable(line), lines))
     variables = read_variables(lines[len(atom_lines) :])
     rows = [(line, fields(line)) for line in atom_lines]

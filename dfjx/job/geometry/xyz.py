@@ -40,7 +40,7 @@ def _bare_frame(lines: list[Line]) -> Frame:
     """Atoms without a count, perhaps below a title or a line with charge and multiplicity."""
     rows = [line for line in lines if not _is_blank(line)]
     # A first line that may be a damaged atom must not pass for a title.
-    titles = []
+    titles: list[Line] = []
     while len(rows) > 1 and len(titles) < 2 and _is_surely_title(rows[0], first=not titles):
         titles.append(rows.pop(0))
     for line in rows:
