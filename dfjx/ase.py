@@ -1,0 +1,153 @@
+"""dfjx as a calculator of the Atomic Simulation Environment."""
+
+import copy
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+from ase.calculators.calculator import Calculator, CalculatorSetupError, SCFError, all_changes
+from ase.units import Hartree
+
+from dfjx import memory, resources
+from dfjx.engine import Engine
+from dfjx.errors import InputError, NotConvergedError
+from dfjx.job import Job, load_job
+from dfjx.output.properties import analyse
+from dfjx.runner import check_memory
+from dfjx.tasks.single_point import scf_problem
+from dfjx.units import ANGSTROM_PER_BOHR
+
+__all__ = ["DFJX"]
+
+_JOB_KEYS = (
+    "functional",
+    "basis",
+    "fitting_basis",
+    "scheme",
+    "dispersion",
+    "grid",
+    "scf",
+    "charge",
+    "multiplicity",
+)
+_SETTINGS = (*_JOB_KEYS, "threads", "memory")
+WHOLE_NUMBER = 0.05  # rounded partial charges or moments add up to an integer within this
+
+
+class SetupError(InputError, CalculatorSetupError):
+    """Caught under either library's name."""
+
+
+class ScfNotConverged(NotConvergedError, SCFError):
+    """Caught under either library's name."""
+
+
+class DFJX(Calculator):
+    """Takes the job file's method keys, `threads` and `memory`. Each geometry starts from the last one's density.
+
+    Charge and multiplicity come from the keywords, else from `atoms.info`, else from the sums of the initial
+    charges and magnetic moments. `charges` and `magmoms` are Hirshfeld's.
+    """
+
+    implemented_properties = ["energy", "free_energy", "forces", "dipole", "charges", "magmom", "magmoms"]
+    discard_results_on_any_change = True
+
+    def __init__(self, atoms: Atoms | None = None, **settings: Any) -> None:
+        self._engine: Engine | None = None
+        self._surface: object = None  # what the engine was built for
+        self._solved_with: dict[str, Any] | None = None
+        super().__init__(atoms=atoms)
+        self.set(**settings)
+
+    def set(self, **settings: Any) -> dict[str, Any]:
+        if unknown := [key for key in settings if key not in _SETTINGS]:
+            raise SetupError(f"DFJX has no setting {unknown[0]!r}. It takes {', '.join(_SETTINGS)}.")
+        return super().set(**settings)
+
+    def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
+        changes = super().check_state(atoms, tol)
+        # ASE does not watch `atoms.info`, or settings that are changed in place.
+        return changes or ([] if self._settings(atoms) == self._solved_with else ["settings"])
+
+    def calculate(
+        self,
+        atoms: Atoms | None = None,
+        properties: Sequence[str] = ("energy",),
+        system_changes: Sequence[str] = all_changes,
+    ) -> None:
+        super().calculate(atoms, properties, system_changes)
+        assert self.atoms is not None
+        self.results = {}
+        self._solve(self.atoms, "forces" in properties)
+
+    def _solve(self, atoms: Atoms, gradient: bool) -> None:
+        if atoms.pbc.any():
+            raise SetupError("dfjx treats molecules only. For a molecule in a box, set `atoms.pbc = False`.")
+        settings = self._settings(atoms)
+        rows = zip(atoms.get_chemical_symbols(), atoms.positions.tolist(), strict=True)
+        keys = {key: value for key, value in settings.items() if key in _JOB_KEYS}
+        keys["geometry"] = "".join(f"{symbol} {x!r} {y!r} {z!r}\n" for symbol, (x, y, z) in rows)
+        try:
+            job = load_job(keys | {"task": "gradient" if gradient else "energy"})
+            engine = self._engine_for(job, settings)
+        except InputError as error:
+            raise SetupError(str(error)) from None
+        solution = engine.evaluate(job.molecule.coordinates, gradient)
+        if not solution.converged:
+            raise ScfNotConverged(scf_problem(solution, job))
+
+        charges, moments = engine.hirshfeld(solution)
+        for text in (*job.warnings, *analyse(solution, job.method.basis, (charges, moments)).warnings):
+            warnings.warn(text, stacklevel=2)
+        self._solved_with = copy.deepcopy(settings)
+        self.results = {
+            "energy": solution.energy * Hartree,
+            "free_energy": solution.energy * Hartree,
+            "dipole": solution.dipole * ANGSTROM_PER_BOHR,
+            "charges": charges,
+            "magmom": float(job.molecule.multiplicity - 1),
+            "magmoms": moments,
+        }
+        if solution.gradient is not None:
+            self.results["forces"] = -solution.gradient * Hartree / ANGSTROM_PER_BOHR
+
+    def _engine_for(self, job: Job, settings: dict[str, Any]) -> Engine:
+        molecule = job.molecule
+        threads = resources.thread_limit(settings.get("threads")).value
+        allowed = resources.parse_memory(str(settings["memory"])) if "memory" in settings else None
+        surface = (
+            molecule.symbols,
+            molecule.charge,
+            molecule.multiplicity,
+            job.method,
+            job.scf,
+            threads,
+            allowed,
+        )
+        if self._engine is None or surface != self._surface:
+            self._engine = None
+            check_memory(
+                memory.estimate(molecule, job.method, threads).bytes, resources.memory_limit(allowed)
+            )
+            self._engine, self._surface = Engine(molecule, job.method, job.scf, threads), surface
+        return self._engine
+
+    def _settings(self, atoms: Atoms) -> dict[str, Any]:
+        settings = {key: value for key, value in self.parameters.items() if value is not None}
+        for key in ("charge", "multiplicity"):
+            if (value := settings.get(key, atoms.info.get(key))) is not None:
+                settings[key] = value.item() if isinstance(value, np.generic) else value
+        if "charge" not in settings:
+            settings["charge"] = _whole_sum(atoms.get_initial_charges(), "charges", "charge")
+        if "multiplicity" not in settings and (moments := atoms.get_initial_magnetic_moments()).any():
+            settings["multiplicity"] = abs(_whole_sum(moments, "magnetic moments", "multiplicity")) + 1
+        return settings
+
+
+def _whole_sum(values: np.ndarray, what: str, key: str) -> int:
+    total = float(values.sum())
+    if not abs(total - np.rint(total)) <= WHOLE_NUMBER:
+        raise SetupError(f"The initial {what} add up to {total:g}, which is not whole. Give DFJX({key}=...).")
+    return round(total)

@@ -1,0 +1,21 @@
+"""Settings that libraries read once, when they are loaded. Child processes inherit them."""
+
+import os
+import sys
+
+# Idle OpenBLAS and OpenMP threads spin before they sleep, on the cores that the other pool needs.
+_SHORT_WAITS = {"OPENBLAS_THREAD_TIMEOUT": "12", "GOMP_SPINCOUNT": "3000"}
+
+
+def prepare() -> None:
+    for name, value in _SHORT_WAITS.items():
+        os.environ.setdefault(name, value)
+    # PySCF executes the first configuration file that it finds, and looks in the working folder next.
+    os.environ["PYSCF_CONFIG_FILE"] = os.path.join(os.path.dirname(__file__), "pyscf_config.py")
+
+
+def limit_threads(threads: int) -> None:
+    """Start no more threads than will be used: on a large node the default pools take long to start."""
+    if "numpy" not in sys.modules:
+        os.environ["OMP_NUM_THREADS"] = str(threads)
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", str(threads))

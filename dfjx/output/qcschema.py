@@ -1,0 +1,63 @@
+"""The final geometry's result as MolSSI's QCSchema output (`AtomicResult`, schema version 1)."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from dfjx import __version__
+from dfjx.files import write_text
+from dfjx.job import Job
+from dfjx.output.result import dumps, plain
+from dfjx.solution import Solution
+from dfjx.system.basis import electron_counts
+from dfjx.system.elements import SYMBOLS
+
+_KEYWORDS = ("fitting_basis", "scheme", "grid", "scf")
+_EXTRAS = ("energy_parts", "spin_squared", "gap", "charges", "spin_populations", "frequencies")
+
+
+def write(path: Path, job: Job, solution: Solution, document: Mapping[str, Any]) -> None:
+    molecule, method = solution.molecule, job.method
+    alpha, beta = electron_counts(molecule, method.basis)
+    gradient = None if solution.gradient is None else solution.gradient.ravel()
+    properties = {
+        "calcinfo_nbasis": solution.sizes.basis,
+        "calcinfo_nmo": len(solution.orbitals[0].energies),
+        "calcinfo_nalpha": alpha,
+        "calcinfo_nbeta": beta,
+        "calcinfo_natom": len(molecule.numbers),
+        "nuclear_repulsion_energy": solution.energy_parts.get("nuclear_repulsion"),
+        "return_energy": solution.energy,
+        "return_gradient": gradient,
+        "scf_total_energy": solution.energy,
+        "scf_total_gradient": gradient,
+        "scf_xc_energy": solution.energy_parts.get("exchange_correlation"),
+        "scf_dispersion_correction_energy": solution.energy_parts.get("dispersion"),
+        "scf_dipole_moment": solution.dipole,
+        "scf_iterations": solution.iterations,
+    }
+    suffix = "" if method.dispersion == "none" else f"-{method.dispersion}"
+    output = {
+        "schema_name": "qcschema_output",
+        "schema_version": 1,
+        "molecule": {
+            "schema_name": "qcschema_molecule",
+            "schema_version": 2,
+            "symbols": [SYMBOLS[number] for number in molecule.numbers],
+            "real": [not ghost for ghost in molecule.ghosts],
+            "geometry": molecule.coordinates.ravel(),
+            "molecular_charge": molecule.charge,
+            "molecular_multiplicity": molecule.multiplicity,
+            "fix_com": True,
+            "fix_orientation": True,
+        },
+        "driver": "energy" if gradient is None else "gradient",
+        "model": {"method": method.functional.name + suffix, "basis": job.basis_name},
+        "keywords": {key: job.resolved[key] for key in _KEYWORDS if key in job.resolved},
+        "provenance": {"creator": "dfjx", "version": __version__, "routine": "dfjx.run"},
+        "properties": {key: value for key, value in properties.items() if value is not None},
+        "return_result": solution.energy if gradient is None else gradient,
+        "success": True,
+        "extras": {"dfjx": {key: document[key] for key in _EXTRAS if key in document}},
+    }
+    write_text(path, dumps(plain(output)) + "\n")

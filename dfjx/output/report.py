@@ -1,0 +1,166 @@
+"""The sections of the report that people read."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dfjx import __version__, kernels
+from dfjx.job import Job
+from dfjx.memory import Estimate
+from dfjx.output.log import Log
+from dfjx.output.properties import Properties, pure_spin_squared
+from dfjx.resources import Limit, format_memory
+from dfjx.solution import Iteration, Sizes, Solution
+from dfjx.system.basis import electron_counts
+from dfjx.terms.dispersion import TITLES
+from dfjx.units import DEBYE_PER_ATOMIC_UNIT, EV_PER_HARTREE
+
+FRONTIER_ORBITALS = 3  # shown on each side of the gap; the result document has them all
+
+
+def settings(log: Log, job: Job, name: str, threads: int, estimate: Estimate, limit: Limit) -> None:
+    molecule, method, sizes = job.molecule, job.method, estimate.sizes
+    alpha, beta = electron_counts(molecule, method.basis)
+    core = sum(atom.core_electrons for atom in method.basis)
+    grid = method.grid if isinstance(method.grid, str) else f"{method.grid.radial} x {method.grid.angular}"
+    log.line(f"dfjx {__version__}: {name}")
+    log.section("Settings")
+    log.field(
+        "Task", job.task + (", then frequencies" if job.frequencies and job.task != "frequencies" else "")
+    )
+    log.field("Molecule", f"{formula(molecule.symbols)}, {_count(len(molecule.numbers), 'atom')}")
+    log.field("Charge, multiplicity", f"{molecule.charge}, {molecule.multiplicity}")
+    log.field("Electrons", f"{alpha} alpha, {beta} beta" + (f", {core} in core potentials" if core else ""))
+    log.field("Functional", method.functional.name)
+    log.field("Scheme", method.scheme)
+    log.field("Dispersion", TITLES.get(method.dispersion, "none"))
+    log.field("Basis", f"{job.basis_name}, {_count(sizes.basis, 'function')}")
+    log.field("Fitting basis", f"{job.fitting_basis_name}, {_count(sizes.fitting_basis, 'function')}")
+    log.field("Grid", f"{grid}, about {sizes.grid_points:,} points")
+    log.field("Reference", job.scf.reference)
+    log.field(
+        "SCF", f"tolerance {job.scf.tolerance:g}, at most {_count(job.scf.max_iterations, 'iteration')}"
+    )
+    log.field("Threads", f"{threads}, with {kernels.instruction_set()} kernels")
+    log.field(
+        "Memory", f"about {format_memory(estimate.bytes)} of {format_memory(limit.value)} ({limit.source})"
+    )
+    for text in job.notes:
+        log.note(text)
+    for text in job.warnings:
+        log.warn(text)
+
+
+def formula(symbols: list[str]) -> str:
+    """In Hill's order, with ghost atoms last."""
+    counts = Counter(symbols)
+    first = ["C", "H"] if "C" in counts else []
+    order = sorted(counts, key=lambda s: (s.startswith("@"), s not in first, s))
+    return "".join(f"{symbol}{counts[symbol] if counts[symbol] > 1 else ''}" for symbol in order)
+
+
+def scf_header(log: Log, sizes: Sizes) -> None:
+    log.section(f"SCF on {sizes.grid_points:,} grid points")
+    log.line(f"  {'Iteration':>9} {'Energy / Eh':>20} {'Error':>10} {'Seconds':>9}")
+
+
+def scf_iteration(log: Log, step: Iteration) -> None:
+    log.line(
+        f"  {step.number:9d} {step.energy:20.10f} {step.error:10.2e} {step.seconds:9.3f}  {step.label}".rstrip()
+    )
+
+
+def solution(log: Log, solution: Solution, properties: Properties) -> None:
+    log.section("Energy / Eh" if solution.converged else "Energy / Eh (NOT CONVERGED)")
+    for part, energy in (*solution.energy_parts.items(), ("total", solution.energy)):
+        log.field(_label(part), f"{energy:20.10f}")
+    if solution.converged:
+        _orbitals(log, solution, properties)
+        _populations(log, solution, properties)
+    if solution.gradient is not None:
+        log.section("Gradient / (Eh/bohr)")
+        _atom_table(log, solution, dict(zip("xyz", solution.gradient.T, strict=True)), digits=9)
+        log.field("Largest component", f"{np.abs(solution.gradient).max():.3e}")
+    if properties.warnings:
+        log.line()
+    for text in properties.warnings:
+        log.warn(text)
+
+
+def timings(log: Log, seconds: Mapping[str, float]) -> None:
+    total = seconds["total"]
+    steps = [step for step in seconds if step != "total" and "." not in step and seconds[step] > 0]
+    rows = []
+    for step in steps:
+        rows.append((_label(step), seconds[step]))
+        parts = [part for part in seconds if part.startswith(f"{step}.")]
+        rows += [("  " + _label(part.partition(".")[2]), seconds[part]) for part in parts]
+    rows += [("Other", max(0.0, total - sum(seconds[step] for step in steps))), ("Total", total)]
+    log.section("Timings")
+    log.line(f"  {'Step':<28}{'Seconds':>10}{'Share':>8}")
+    for label, value in rows:
+        log.line(f"  {label:<28}{value:10.3f}{value / total:8.1%}")
+
+
+def ending(log: Log, document: Mapping[str, Any], path: Path) -> None:
+    log.line()
+    if document["converged"]:
+        log.line(f"Converged. Energy: {document['energy']:.10f} Eh")
+    else:
+        log.line("NOT CONVERGED.")
+        log.record(document["problem"])  # the terminal gets this as the error message
+    if log.warnings:
+        log.line(f"See the {_count(len(log.warnings), 'warning')} above.")
+    log.line(f"Wrote {', '.join([str(path), *document['files']])}")
+
+
+def _orbitals(log: Log, solution: Solution, properties: Properties) -> None:
+    log.section("Frontier orbitals")
+    log.line(f"  {'Orbital':>7} {'Spin':>6} {'Occupation':>11} {'Energy / Eh':>13} {'eV':>10}")
+    spins = ("both",) if len(solution.orbitals) == 1 else ("alpha", "beta")
+    for spin, orbitals in zip(spins, solution.orbitals, strict=True):
+        filled = math.ceil(orbitals.occupations.sum() * len(spins) / 2 - 0.5)
+        for index in range(len(orbitals.energies))[
+            max(0, filled - FRONTIER_ORBITALS) : filled + FRONTIER_ORBITALS
+        ]:
+            energy, occupation = orbitals.energies[index], orbitals.occupations[index]
+            log.line(
+                f"  {index + 1:7d} {spin:>6} {occupation:11.4f} {energy:13.6f} {energy * EV_PER_HARTREE:10.3f}"
+            )
+    if properties.gap is not None:
+        log.field("Gap", f"{properties.gap:.6f} Eh, {properties.gap * EV_PER_HARTREE:.3f} eV")
+    pure = pure_spin_squared(solution.molecule.multiplicity)
+    log.field("<S^2>", f"{solution.spin_squared:z.4f} ({pure:g} for a pure state)")
+
+
+def _populations(log: Log, solution: Solution, properties: Properties) -> None:
+    dipole = solution.dipole * DEBYE_PER_ATOMIC_UNIT
+    log.section("Dipole moment / debye" + (", about the origin" if solution.molecule.charge else ""))
+    log.line("  x {:z.4f}   y {:z.4f}   z {:z.4f}   length {:.4f}".format(*dipole, np.linalg.norm(dipole)))
+    columns = {name.title(): values for name, values in properties.charges.items()}
+    unrestricted = len(solution.orbitals) == 2
+    if unrestricted:
+        columns |= {f"{name.title()} spin": values for name, values in properties.spin_populations.items()}
+    log.section("Charges and spin populations" if unrestricted else "Charges")
+    _atom_table(log, solution, columns, digits=4)
+
+
+def _atom_table(log: Log, solution: Solution, columns: Mapping[str, np.ndarray], digits: int) -> None:
+    log.line(f"  {'Atom':<8}" + "".join(f"{title:>16}" for title in columns))
+    for atom, symbol in enumerate(solution.molecule.symbols):
+        cells = "".join(f"{values[atom]:z16.{digits}f}" for values in columns.values())
+        log.line(f"  {atom + 1:4d} {symbol:<3}{cells}")
+
+
+def _label(key: str) -> str:
+    words = [word.upper() if word in ("scf", "xc", "diis") else word for word in key.split("_")]
+    label = " ".join(words).replace("exchange correlation", "exchange-correlation")
+    return label[:1].upper() + label[1:]
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

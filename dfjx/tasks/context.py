@@ -1,0 +1,126 @@
+"""What a task is given, and what it hands back."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dfjx.job import Job
+from dfjx.output import checkpoint, report
+from dfjx.output.log import Log
+from dfjx.output.paths import CHECKPOINT, OutputPaths
+from dfjx.signals import stop_if_signalled
+from dfjx.solution import Iteration, Observer, Seed, Sizes, Solution
+
+CHECKPOINT_INTERVAL = 30.0  # seconds; the most SCF work that a SIGKILL may cost, against the cost of writing
+FARTHEST_SEED = 1.0  # bohr; once an atom has moved further, old orbitals may lead to an excited state
+
+
+@dataclass(frozen=True)
+class TaskOutcome:
+    solution: Solution  # at the final geometry: the source of energy, gradient, properties and orbital files
+    converged: bool  # the task as a whole
+    results: dict[str, Any] = field(default_factory=dict)  # more keys for the result document, JSON-able
+    problem: str = ""  # if not converged: cause and remedy
+
+
+class TaskContext(Observer):
+    """A job's engine, report and files."""
+
+    def __init__(self, job: Job, paths: OutputPaths, log: Log, threads: int = 1, fresh: bool = False) -> None:
+        from dfjx.engine import Engine
+
+        self.job = job
+        self.log = log
+        self.threads = threads
+        self.fresh = fresh
+        self.engine = Engine(job.molecule, job.method, job.scf, threads, self)
+        self.timings: dict[str, float] = defaultdict(float)  # wall seconds; a task may add its own steps
+        self.evaluations = 0
+        self.total_iterations = 0
+        self.files: list[Path] = []
+        self._paths = paths
+        self._show_scf = False
+        self._saved_at = time.monotonic()
+        self._restored = None if fresh else self._restore()
+
+    def path(self, suffix: str, listed: bool = True) -> Path:
+        """NAME + `suffix` in the output folder, and never an input file. The result lists it if it exists."""
+        path = self._paths(suffix)
+        if listed and path not in self.files:
+            self.files.append(path)
+        return path
+
+    def evaluate(
+        self,
+        coordinates: np.ndarray | None = None,
+        gradient: bool = False,
+        tolerance: float | None = None,
+        seed: Seed | None = None,
+        show_scf: bool = False,
+    ) -> Solution:
+        """`Engine.evaluate`, with the first call seeded by the checkpoint and all calls timed."""
+        stop_if_signalled()
+        if self._restored and not seed:
+            seed = self._if_near(self._restored, coordinates)
+        self._restored = None
+        self._show_scf = show_scf
+        solution = self.engine.evaluate(coordinates, gradient, tolerance, seed)
+        self.evaluations += 1
+        self.total_iterations += solution.iterations
+        for step, seconds in solution.timings.items():
+            self.timings[step] += seconds
+        return solution
+
+    @contextmanager
+    def timed(self, step: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.timings[step] += time.perf_counter() - started
+
+    def save_checkpoint(self, seed: Seed | None = None) -> None:
+        """Save `seed`, or else the engine's latest. The runner does so at the end and on a signal."""
+        if seed := seed or self.engine.latest_seed:
+            checkpoint.save(self.path(CHECKPOINT), self.job, seed)
+        self._saved_at = time.monotonic()
+
+    def started(self, sizes: Sizes) -> None:
+        if self._show_scf:
+            report.scf_header(self.log, sizes)
+
+    def iteration(self, iteration: Iteration) -> None:
+        stop_if_signalled()
+        if self._show_scf:
+            report.scf_iteration(self.log, iteration)
+        if time.monotonic() - self._saved_at > CHECKPOINT_INTERVAL:
+            self.save_checkpoint()
+
+    def note(self, text: str) -> None:
+        if self._show_scf:
+            self.log.note(text)
+        else:
+            self.log.record(f"  Note: {text}")
+
+    def _restore(self) -> Seed | None:
+        path = self._paths(CHECKPOINT)
+        if not path.exists():
+            return None
+        try:
+            return checkpoint.load(path, self.job)
+        except checkpoint.UnusableCheckpoint as reason:
+            self.log.warn(f"The checkpoint {path.name} is not used: {reason}.")
+            return None
+
+    def _if_near(self, seed: Seed, coordinates: np.ndarray | None) -> Seed | None:
+        target = self.job.molecule.coordinates if coordinates is None else np.reshape(coordinates, (-1, 3))
+        moves = target - seed.coordinates
+        if np.linalg.norm(moves - moves.mean(axis=0), axis=1).max() > FARTHEST_SEED:
+            self.log.note("The checkpoint is of a distant geometry, so the SCF starts from atoms.")
+            return None
+        self.log.note("The SCF starts from the orbitals in the checkpoint; --fresh would ignore them.")
+        return seed
