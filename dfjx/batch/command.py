@@ -1,0 +1,150 @@
+"""What `dfjx batch` does, from the paths to the last line."""
+
+import itertools
+import shutil
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TextIO
+
+from dfjx.batch import plan, report, sources
+from dfjx.batch.arrays import build_arrays
+from dfjx.batch.ledger import Ledger
+from dfjx.batch.owners import this_process
+from dfjx.batch.plan import Candidate, Plan
+from dfjx.batch.pool import Budget, Pool
+from dfjx.batch.progress import Progress
+from dfjx.batch.report import counted
+from dfjx.batch.scheduler import Scheduler, SlurmError
+from dfjx.batch.slurm_settings import SlurmSettings
+from dfjx.batch.submit import rehearse, submit
+from dfjx.errors import DfjxError, InputError
+from dfjx.output.log import emit, show_error
+from dfjx.resources import MEGABYTE, cpu_limit, format_memory, memory_limit, thread_limit
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which jobs make up the batch."""
+
+    paths: Sequence[Path]
+    overrides: Mapping[str, Any]
+    template: Path | None = None
+    profile: Path | None = None
+    out: Path | None = None
+    shard: tuple[int, int] = (1, 1)
+
+
+def local_budget(threads: int | None, memory: int | None, workers: int | None) -> Budget:
+    cores = thread_limit(threads).value
+    if workers and threads is None:  # OMP_NUM_THREADS=1 in a profile is no reason to refuse several workers
+        cores = max(cores, min(workers, cpu_limit().value))
+    if workers and workers > cores:
+        emit(
+            sys.stderr,
+            f"Warning: {counted(cores, 'core')} may be used, so there are no more workers than that.",
+        )
+    return Budget(cores, memory_limit(memory).value, min(workers or cores, cores))
+
+
+def run_batch(
+    selection: Selection, target: Budget | SlurmSettings, stream: TextIO | None, fresh: bool, dry_run: bool
+) -> Plan:
+    """Run or submit what is missing, failed or changed. The plan's records say how each job stands."""
+    if isinstance(target, SlurmSettings) and not dry_run and not shutil.which("sbatch"):
+        raise InputError(
+            "--slurm needs sbatch, which is not on the PATH. For other schedulers there is --shard."
+        )
+    ledger = Ledger(this_process(), Scheduler(), read_only=dry_run)
+    batch = plan.enter(_candidates(selection), ledger, fresh)
+    states = [record.state for record in batch.records.values()]
+    counts = {
+        "to run": len(batch.to_run),
+        "done before": states.count("done"),
+        "queued or running elsewhere": len(batch.in_other_hands),
+        "invalid": states.count("failed"),
+    }
+    parts = ", ".join(f"{count} {label}" for label, count in counts.items() if count)
+    emit(stream, f"{counted(len(states), 'job')}: {parts or 'nothing to do'}")
+    if isinstance(target, SlurmSettings):
+        _send(batch, target, ledger, stream)
+    else:
+        _run_here(batch, target, ledger, stream)
+    return batch
+
+
+def _candidates(selection: Selection) -> list[Candidate]:
+    template, (index, shards) = selection.template, selection.shard
+    others = [path for path in (template, selection.profile) if path]
+    listing = sources.list_files(selection.paths, selection.out, template is not None, others)
+    if not listing.files:
+        raise InputError("there are no jobs. Name job files, geometry files or folders of them.")
+    ours = itertools.islice(sources.expand(listing.files, selection.out), index - 1, None, shards)
+    candidates = plan.validate(ours, template, selection.overrides)
+    problems = [candidate.record.reason for candidate in candidates if candidate.work is None]
+    # A shard must record its invalid jobs, since nobody reads its output.
+    if problems and len(problems) == len(candidates) and shards == 1:
+        for problem in problems[: report.LISTED_JOBS]:
+            show_error(problem)
+        raise InputError(f"no job of {len(problems)} is valid, so nothing was run.")
+    for problem in problems:
+        show_error(problem)
+    if shards == 1 and not problems:
+        _warn_of_unused(listing.passed_over, candidates)
+    return candidates
+
+
+def _warn_of_unused(geometries: list[Path], candidates: list[Candidate]) -> None:
+    if not geometries:
+        return
+    read = {Path(file).resolve() for each in candidates if each.work for file in each.work.input_files}
+    if unused := [path for path in geometries if path.resolve() not in read]:
+        emit(
+            sys.stderr,
+            "Warning: a folder with job files stands for those alone, so "
+            f"{counted(len(unused), 'geometry file')} such as {min(unused)} will not be run. "
+            "Name them, or use --template.",
+        )
+
+
+def _run_here(batch: Plan, budget: Budget, ledger: Ledger, stream: TextIO | None) -> None:
+    works = batch.to_run + batch.in_other_hands
+    if not works:
+        return
+    workers = counted(min(budget.workers, len(works)), "worker")
+    emit(stream, f"Up to {workers} on {counted(budget.threads, 'core')} and {format_memory(budget.memory)}")
+    if ledger.read_only:
+        for work in sorted(works, key=lambda work: -work.cost):
+            emit(stream, f"  would run {work.record.name}, in about {format_memory(work.memory)}")
+        return
+    with Progress(works, stream, bar=stream is not None and stream.isatty()) as progress:
+        Pool(ledger, budget, progress.finished).run(works)
+    batch.records |= progress.records
+    emit(stream, report.summary(report.document(batch.records)))
+
+
+def _send(batch: Plan, settings: SlurmSettings, ledger: Ledger, stream: TextIO | None) -> None:
+    # A job that runs with older settings, or that a dead process may hold, is waited for by its new task.
+    works = batch.to_run + [work for work in batch.in_other_hands if not ledger.is_under_way(work)]
+    arrays = build_arrays(works, settings, ledger.scheduler.largest_array) if works else []
+    if ledger.read_only:
+        for line in rehearse(arrays, settings):
+            emit(stream, line)
+        return
+    submitted = 0
+    try:
+        for number, array in submit(arrays, settings, ledger):
+            jobs = sum(map(len, array.tasks))
+            submitted += jobs
+            size = f"{counted(settings.cores, 'core')} and {format_memory(array.megabytes * MEGABYTE)}"
+            tasks = counted(len(array.tasks), "task")
+            emit(stream, f"Submitted array {number}: {counted(jobs, 'job')} in {tasks} of {size}")
+    except SlurmError as error:
+        kind = DfjxError if submitted else InputError
+        raise kind(
+            f"{error}\n{counted(len(works) - submitted, 'job')} could not be submitted. "
+            "Once the cause is gone, the same command sends what is missing."
+        ) from None
+    if submitted:
+        emit(stream, "`dfjx status` on the folder of the results shows how they stand.")

@@ -1,0 +1,139 @@
+"""Validates every job, and queues those that are missing, failed or changed."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from dfjx.batch.ledger import Ledger, Work
+from dfjx.batch.records import Fingerprint, Record, digest, json_digest
+from dfjx.batch.sources import Source
+from dfjx.errors import InputError
+from dfjx.job import JOB_SUFFIXES, Job, load_job
+
+# Rough lengths of the tasks in first gradients. They only order and pack jobs, and scale the time left.
+_GRADIENTS = {"optimize": 12, "ts": 25, "irc": 40, "scan": 80, "neb": 200}
+_GRADIENTS_PER_ATOM_FOR_FREQUENCIES = 4
+SMALLEST_COST = 0.05  # seconds: files and set-up of any job
+_SURFACE_KEYS = ("charge", "basis", "fitting_basis", "functional", "scheme", "grid", "dispersion")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A job after validation: `work` is None if it is invalid."""
+
+    folder: Path
+    names: list[str]
+    record: Record
+    work: Work | None
+    whole_file_names: list[str]  # of the first of several frames: what the file went by if it was unreadable
+
+
+@dataclass
+class Plan:
+    to_run: list[Work] = field(default_factory=list)
+    in_other_hands: list[Work] = field(default_factory=list)  # queued or running under another live command
+    records: dict[tuple[Path, str], Record] = field(default_factory=dict)  # by folder and name
+
+
+def validate(
+    sources: Iterable[Source], template: Path | None, overrides: Mapping[str, Any]
+) -> list[Candidate]:
+    """Read every job, and write nothing."""
+    candidates = []
+    for source in sources:
+        title = source.frame.title.strip() if source.frame else ""
+        record = Record(source.names[0], source.origin, "queued", source.number, title)
+        try:
+            job = _load(source, template, overrides)
+            record = _described(record, job, source, overrides)
+            work = _work(source.folder, record, job)
+        except InputError as error:
+            where = f"{source.path}, frame {source.number}" if source.number else str(source.path)
+            reason = str(error) if str(error).startswith(where) else f"{where}: {error}"
+            record, work = replace(record, state="failed", reason=reason, fingerprint=None), None
+        whole = Source(source.path, source.folder, source.shares_name).names if source.number == 1 else []
+        candidates.append(Candidate(source.folder, source.names, record, work, whole))
+    return candidates
+
+
+def enter(candidates: Iterable[Candidate], ledger: Ledger, fresh: bool) -> Plan:
+    plan = Plan()
+    for candidate in candidates:
+        folder, work, wanted = candidate.folder, candidate.work, candidate.record
+        if work:
+            wanted = replace(wanted, owner=ledger.owner, fresh=fresh)
+        elif not os.path.lexists(folder / wanted.source):  # a mistyped name is no job to remember
+            plan.records[folder, wanted.source] = wanted
+            continue
+        ledger.forget_failure(folder, replace(wanted, frame=0), candidate.whole_file_names)
+        inputs = [Path(file) for file in work.input_files] if work else []
+        record, entered = ledger.enter(folder, wanted, candidate.names, inputs)
+        plan.records[folder, record.name] = record
+        if work and record.state == "queued":
+            own = replace(wanted, name=record.name, result_file=record.result_file, owner=None)
+            is_ours = entered and record.owner == ledger.owner
+            (plan.to_run if is_ours else plan.in_other_hands).append(
+                replace(work, record=own, entered=entered)
+            )
+    return plan
+
+
+def _load(source: Source, template: Path | None, overrides: Mapping[str, Any]) -> Job:
+    if source.problem:
+        raise InputError(source.problem)
+    if template is None and source.frame is None:
+        return load_job(source.path, overrides)
+    if source.path.suffix.lower() in JOB_SUFFIXES:
+        raise InputError("with --template, name geometry files only. Run this job file by itself.")
+    return load_job(template or {}, {**overrides, "geometry": source.frame or source.path})
+
+
+def _described(record: Record, job: Job, source: Source, overrides: Mapping[str, Any]) -> Record:
+    try:
+        contents = [digest(path.read_bytes()) for path in job.input_files]
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename} again: {error.strerror}.") from None
+    text = json_digest([contents, overrides, source.frame and source.frame.job_keys()])
+    formula = _hill_formula(job.molecule.symbols)
+    return replace(
+        record,
+        formula=formula,
+        charge=job.molecule.charge,
+        multiplicity=job.molecule.multiplicity,
+        surface=json_digest([formula, *(job.resolved[key] for key in _SURFACE_KEYS)]),
+        fingerprint=Fingerprint(json_digest(job.resolved), text),
+    )
+
+
+def _hill_formula(symbols: list[str]) -> str:
+    counts = Counter(symbols)
+    first = ("C", "H") if "C" in counts else ()
+    order = sorted(counts, key=lambda symbol: (symbol not in first, symbol.startswith("@"), symbol))
+    return "".join(f"{symbol}{counts[symbol] if counts[symbol] > 1 else ''}" for symbol in order)
+
+
+def _work(folder: Path, record: Record, job: Job) -> Work:
+    from dfjx.memory import estimate
+
+    one, two = (estimate(job.molecule, job.method, threads) for threads in (1, 2))
+    gradients = _GRADIENTS.get(job.task, 1)
+    if job.frequencies or job.task == "frequencies":
+        gradients += _GRADIENTS_PER_ATOM_FOR_FREQUENCIES * len(job.molecule.numbers)
+    return Work(
+        folder=str(folder),
+        record=record,
+        job=job.resolved,
+        input_files=tuple(
+            dict.fromkeys(map(str, (*job.input_files, os.path.normpath(folder / record.source))))
+        ),
+        notes=job.notes,
+        warnings=job.warnings,
+        cost=SMALLEST_COST + gradients * one.cost,
+        memory=int(one.bytes),
+        memory_per_thread=int(two.bytes - one.bytes),
+    )

@@ -1,0 +1,110 @@
+"""The batch state: one small record a job, in a hidden folder beside the results."""
+
+import hashlib
+import json
+import os
+import unicodedata
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+
+from dfjx.batch import stored
+from dfjx.batch.owners import Owner
+
+STATE_FOLDER = ".dfjx-batch"
+
+State = Literal["queued", "running", "done", "not converged", "failed"]
+STATES: tuple[State, ...] = ("queued", "running", "done", "not converged", "failed")
+
+
+class Fingerprint(msgspec.Struct, frozen=True):
+    """Two digests of a job. It is unchanged if either is."""
+
+    meaning: str  # of the resolved job: survives comments, layout and moved files
+    text: str  # of files and options: survives a release that resolves more keys
+
+    def matches(self, other: "Fingerprint | None") -> bool:
+        return other is not None and (self.meaning == other.meaning or self.text == other.text)
+
+
+class Result(msgspec.Struct, frozen=True, omit_defaults=True):
+    """The gist of a converged result file, and what it was computed from."""
+
+    fingerprint: Fingerprint
+    size: int
+    digest: str
+    energy: float
+    seconds: float
+    free_energy: float | None = None
+    warnings: tuple[str, ...] = ()
+
+
+class Record(msgspec.Struct, frozen=True, omit_defaults=True):
+    name: str
+    source: str  # relative to the output folder, so that a project can be moved
+    state: State
+    frame: int = 0  # from 1, in a file of several geometries
+    title: str = ""
+    formula: str = ""
+    charge: int | None = None
+    multiplicity: int | None = None
+    surface: str = ""  # equal for jobs whose energies may be subtracted
+    fingerprint: Fingerprint | None = None
+    result_file: str = ""
+    fresh: bool = False  # the next start ignores the checkpoint
+    reason: str = ""
+    owner: Owner | None = None
+    result: Result | None = None  # kept until the job starts again, in case a change is taken back
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]
+
+
+def json_digest(value: Any) -> str:
+    return digest(json.dumps(value, sort_keys=True).encode())
+
+
+def name_key(name: str) -> str:
+    """Equal for names that some file system takes for the same."""
+    return digest(os.fsencode(unicodedata.normalize("NFC", name).casefold()))
+
+
+def record_path(folder: Path, name: str) -> Path:
+    return folder / STATE_FOLDER / f"{name_key(name)}.json"
+
+
+def claim_path(folder: Path, name: str) -> Path:
+    # In the record's own folder: making the claim then refreshes what an NFS client has cached of it.
+    return folder / STATE_FOLDER / f"{name_key(name)}.claim"
+
+
+def read_record(folder: Path, name: str) -> Record | None:
+    return stored.load(record_path(folder, name), Record)
+
+
+def read_result(folder: Path, record: Record) -> Result | None:
+    """The gist of the job's result file, if that is whole, converged and the answer to this very job."""
+    if record.fingerprint is None:
+        return None
+    try:
+        content = (folder / record.result_file).read_bytes()
+        document: dict[str, Any] = json.loads(content)
+        known = record.result
+        is_known = known and known.digest == digest(content) and record.fingerprint.matches(known.fingerprint)
+        if not is_known and json_digest(document["job"]) != record.fingerprint.meaning:
+            return None
+        if document["converged"] is not True:
+            return None
+        return Result(
+            fingerprint=record.fingerprint,
+            size=len(content),
+            digest=digest(content),
+            energy=float(document["energy"]),
+            seconds=float(document["timings"]["total"]),
+            free_energy=document.get("thermochemistry", {}).get("free_energy"),
+            warnings=tuple(document.get("warnings", ())),
+        )
+    except (OSError, ValueError, KeyError, TypeError):
+        return None

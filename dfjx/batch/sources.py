@@ -1,0 +1,130 @@
+"""From the paths on the command line to a list of jobs, each with the names that it could go by."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from dfjx.batch.records import digest, name_key, read_record
+from dfjx.errors import InputError
+from dfjx.job import JOB_SUFFIXES, Frame, is_geometry_file, read_frames
+from dfjx.output.paths import LONGEST_NAME
+
+# The geometry files that tasks write, which a folder or `*.xyz` would bring back as jobs on a second run.
+_PRODUCT = re.compile(
+    r"(.+)\.(?:opt|ts|traj|trajectory|modes|irc|scan|neb)[a-z_-]*(?:\.new)*\.xyz", re.DOTALL
+)
+# Job "a" writes a.qcschema.json, which would also be the result of a job "a.qcschema".
+_TAKEN_ENDING = re.compile(r"\.(qcschema|new)$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    folder: Path  # for the results; absolute
+    shares_name: bool  # with another file whose results go to the same folder
+    frame: Frame | None = None  # if it is a geometry file
+    number: int = 0  # from 1, in a file of several geometries
+    problem: str = ""  # why the file cannot be read
+
+    @property
+    def origin(self) -> str:
+        return os.path.relpath(_located(self.path), self.folder)
+
+    @property
+    def names(self) -> list[str]:
+        """The stem, then with the folder's name or the extension, then with a digest of the path."""
+        path = _located(self.path)
+        stem = _TAKEN_ENDING.sub(r"-\1", path.stem)
+        ending = f"-{self.number:04d}" if self.number else ""
+        in_place = path.parent == self.folder
+        qualified = f"{stem}-{path.suffix[1:]}" if in_place else f"{path.parent.name}-{stem}"
+        names = [qualified, stem] if self.shares_name else [stem, qualified]
+        names.insert(2 - self.shares_name, f"{stem[:40]}-{digest(os.fsencode(self.origin))[:8]}")
+        return [name + ending for name in names if len(os.fsencode(name + ending)) <= LONGEST_NAME]
+
+
+@dataclass(frozen=True)
+class Listing:
+    files: list[Path]
+    passed_over: list[Path]  # geometry files in folders that have job files
+
+
+def list_files(
+    paths: Sequence[Path], out: Path | None, geometries_only: bool, others: Iterable[Path]
+) -> Listing:
+    """The files meant by `paths`, each once and in a fixed order. `others` are not jobs."""
+    named: dict[Path, Path] = {}
+    found: dict[Path, Path] = {}
+    passed_over: list[Path] = []
+    excluded = {_located(path) for path in others}
+    for path in paths:
+        if not os.path.isdir(path):
+            named.setdefault(_located(path), path)
+            continue
+        content = [file for file in _walk(path, out) if _located(file) not in excluded]
+        jobs = [file for file in content if file.suffix.lower() in JOB_SUFFIXES and not geometries_only]
+        geometries = _without_products([file for file in content if is_geometry_file(file)], jobs)
+        if not (jobs or geometries):
+            kinds = "geometry files" if geometries_only else "job files (.yaml) or geometry files"
+            raise InputError(f"{path}: this folder has no {kinds}. Name the files, or another folder.")
+        passed_over += geometries if jobs else []
+        found |= {_located(file): file for file in jobs or geometries}
+    files = {place: path for place, path in (found | named).items() if place not in excluded}
+    return Listing([files[place] for place in sorted(files) if not _made_by(place, files)], passed_over)
+
+
+def expand(files: Sequence[Path], out: Path | None) -> Iterator[Source]:
+    """One source a job file and one a frame."""
+    folders = [Path(os.path.realpath(out or path.parent)) for path in files]
+    keys = [(folder, name_key(path.stem)) for folder, path in zip(folders, files, strict=True)]
+    counts = Counter(keys)
+    for path, key in zip(files, keys, strict=True):
+        source = Source(path, key[0], counts[key] > 1)
+        try:
+            frames = read_frames(path) if is_geometry_file(path) else []
+        except InputError as error:
+            yield replace(source, problem=str(error))
+            continue
+        if not frames:
+            yield source
+        for number, frame in enumerate(frames, 1):
+            yield replace(source, frame=frame, number=number if len(frames) > 1 else 0)
+
+
+def _located(path: Path) -> Path:
+    """One spelling for a file. A link to a file stays a job of its own, as it is for `dfjx run`."""
+    return Path(os.path.realpath(path.parent), path.name)
+
+
+def _walk(top: Path, out: Path | None) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise InputError(f"{error.filename}: cannot list this folder: {error.strerror}.")
+
+    results = out and os.path.realpath(out)
+    for folder, subfolders, names in os.walk(top, onerror=refuse):
+        subfolders[:] = [
+            name
+            for name in subfolders
+            if not name.startswith(".") and os.path.realpath(os.path.join(folder, name)) != results
+        ]
+        yield from (Path(folder, name) for name in names if not name.startswith("."))
+
+
+def _without_products(geometries: list[Path], jobs: list[Path]) -> list[Path]:
+    """Leave out water.opt.xyz if water.xyz or water.yaml lies beside it."""
+    stems = {(path.parent, path.stem) for path in (*geometries, *jobs)}
+    return [
+        path
+        for path in geometries
+        if not ((product := _PRODUCT.fullmatch(path.name)) and (path.parent, product[1]) in stems)
+    ]
+
+
+def _made_by(place: Path, files: dict[Path, Path]) -> bool:
+    """Whether an earlier run of this batch wrote the file."""
+    product = _PRODUCT.fullmatch(place.name)
+    record = read_record(place.parent, product[1]) if product else None
+    return record is not None and Path(os.path.normpath(place.parent / record.source)) in files
