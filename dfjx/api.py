@@ -50,7 +50,8 @@ def run(
     wanted = loaded.outputs
     if isinstance(job, Mapping) and out is None and not (wanted.molden or wanted.qcschema or wanted.cubes):
         with tempfile.TemporaryDirectory(prefix="dfjx-") as scratch:
-            result = run_job(loaded, replace(options, out=Path(scratch))) | {"files": []}
+            result = run_job(loaded, replace(options, out=Path(scratch)))
+        result["files"] = []
     else:
         result = run_job(loaded, options)
 

@@ -45,8 +45,9 @@ class ScfNotConverged(NotConvergedError, SCFError):
 
 
 class DFJX(Calculator):
-    """Takes the job file's method keys, `threads` and `memory`. Each geometry starts from the last one's density.
+    """Takes the job file's method keys, `threads` and `memory`.
 
+    Each geometry starts from the last one's density.
     Charge and multiplicity come from the keywords, else from `atoms.info`, else from the sums of the initial
     charges and magnetic moments. `charges` and `magmoms` are Hirshfeld's.
     """

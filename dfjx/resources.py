@@ -1,4 +1,4 @@
-"""The threads and memory that this process may use. Imports no NumPy, so it can run before the BLAS starts."""
+"""The threads and memory that this process may use. Imports no NumPy, so it runs before the BLAS starts."""
 
 import math
 import os

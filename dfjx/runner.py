@@ -71,8 +71,8 @@ def run_job(job: Job, options: RunOptions) -> dict[str, Any]:
                     log.record(f"\n{_last_words(error)}")
                 if isinstance(error, MemoryError):
                     raise ResourceError(
-                        f"Out of memory. The estimate for this job was {resources.format_memory(estimate.bytes)}; "
-                        "allow it more than that, or use a smaller basis."
+                        f"Out of memory. The estimate was {resources.format_memory(estimate.bytes)}; "
+                        "allow the job more than that, or use a smaller basis."
                     ) from None
                 raise
 
@@ -102,7 +102,7 @@ def _run(job: Job, paths: OutputPaths, log: Log, threads: int, fresh: bool, star
             log.warn(f"{paths.name}{suffix} is an input file, so this run writes {path.name} instead.")
     context = TaskContext(job, paths, log, threads, fresh)
     context.path(LOG)
-    context.timings["start-up"] = time.perf_counter() - started
+    context.timings["startup"] = time.perf_counter() - started
     try:
         exports.remove_earlier(job, paths)
         document = _compute(context, paths.name)

@@ -51,6 +51,7 @@ class Lattice:
 class Sampler:
     def __init__(self, solution: Solution, basis: Basis, fields: Sequence[Field]) -> None:
         self._nuclei = solution.molecule.coordinates
+        self._ghosts = np.array(solution.molecule.ghosts)
         self._functions = to_pyscf(solution.molecule, basis)
         self._fields = fields
 
@@ -91,7 +92,7 @@ class Sampler:
         around = np.indices((2 * reach + 1,) * 3).reshape(3, -1).T - reach
         is_density = np.array([field.weights is not None for field in self._fields])
         all_indices, all_changes = [], []
-        for nucleus in self._nuclei:
+        for nucleus in self._nuclei[~self._ghosts]:
             indices = around + np.rint((nucleus - lattice.origin) / lattice.spacing).astype(int)
             points = lattice.origin + lattice.spacing * indices
             distances = np.linalg.norm(points - nucleus, axis=1)

@@ -1,6 +1,5 @@
 """The sections of the report that people read."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -69,9 +68,8 @@ def scf_header(log: Log, sizes: Sizes) -> None:
 
 
 def scf_iteration(log: Log, step: Iteration) -> None:
-    log.line(
-        f"  {step.number:9d} {step.energy:20.10f} {step.error:10.2e} {step.seconds:9.3f}  {step.label}".rstrip()
-    )
+    row = f"  {step.number:9d} {step.energy:20.10f} {step.error:10.2e} {step.seconds:9.3f}  {step.label}"
+    log.line(row.rstrip())
 
 
 def solution(log: Log, solution: Solution, properties: Properties) -> None:
@@ -123,14 +121,12 @@ def _orbitals(log: Log, solution: Solution, properties: Properties) -> None:
     log.line(f"  {'Orbital':>7} {'Spin':>6} {'Occupation':>11} {'Energy / Eh':>13} {'eV':>10}")
     spins = ("both",) if len(solution.orbitals) == 1 else ("alpha", "beta")
     for spin, orbitals in zip(spins, solution.orbitals, strict=True):
-        filled = math.ceil(orbitals.occupations.sum() * len(spins) / 2 - 0.5)
-        for index in range(len(orbitals.energies))[
-            max(0, filled - FRONTIER_ORBITALS) : filled + FRONTIER_ORBITALS
-        ]:
-            energy, occupation = orbitals.energies[index], orbitals.occupations[index]
-            log.line(
-                f"  {index + 1:7d} {spin:>6} {occupation:11.4f} {energy:13.6f} {energy * EV_PER_HARTREE:10.3f}"
-            )
+        filled = round(orbitals.occupations.sum() * len(spins) / 2)
+        last = min(len(orbitals.energies), filled + FRONTIER_ORBITALS)
+        for index in range(max(0, filled - FRONTIER_ORBITALS), last):
+            energy = orbitals.energies[index]
+            level = f"{energy:13.6f} {energy * EV_PER_HARTREE:10.3f}"
+            log.line(f"  {index + 1:7d} {spin:>6} {orbitals.occupations[index]:11.4f} {level}")
     if properties.gap is not None:
         log.field("Gap", f"{properties.gap:.6f} Eh, {properties.gap * EV_PER_HARTREE:.3f} eV")
     pure = pure_spin_squared(solution.molecule.multiplicity)
@@ -140,7 +136,8 @@ def _orbitals(log: Log, solution: Solution, properties: Properties) -> None:
 def _populations(log: Log, solution: Solution, properties: Properties) -> None:
     dipole = solution.dipole * DEBYE_PER_ATOMIC_UNIT
     log.section("Dipole moment / debye" + (", about the origin" if solution.molecule.charge else ""))
-    log.line("  x {:z.4f}   y {:z.4f}   z {:z.4f}   length {:.4f}".format(*dipole, np.linalg.norm(dipole)))
+    x, y, z = dipole
+    log.line(f"  x {x:z.4f}   y {y:z.4f}   z {z:z.4f}   length {np.linalg.norm(dipole):.4f}")
     columns = {name.title(): values for name, values in properties.charges.items()}
     unrestricted = len(solution.orbitals) == 2
     if unrestricted:

@@ -37,7 +37,7 @@ def check_parameters(functional: Functional, kind: str) -> list[str]:
 
 
 def dispersion(molecule: Molecule, method: Method, gradient: bool) -> tuple[float, np.ndarray | None]:
-    """The energy and, if asked for, its gradient. Ghost atoms take no part; core potentials change nothing."""
+    """The energy, and its gradient if asked. Ghost atoms take no part; core potentials change nothing."""
     kind = method.dispersion
     real = ~np.array(molecule.ghosts)
     derivative = np.zeros((len(real), 3)) if gradient else None
@@ -70,8 +70,8 @@ def _thread_pools(kind: str) -> Any:
     return ThreadpoolController()
 
 
-@cache
 def _damping(name: str, kind: str) -> Any:
+    """None if there are none. Not cached: the libraries fail to free what lives until Python exits."""
     key = re.sub(r"[-/\s]", "", name.lower())
     key = _LIBRARY_NAMES.get(key, key)
     try:
