@@ -12,6 +12,9 @@ SAME_PLACE = 0.1  # Å
 TOO_CLOSE = 0.55  # the quintuple bond of two chromium atoms has 0.62
 BONDED = (0.7, 1.3)  # from triple bonds to H2
 MISLABELLED = 0.75  # CA read as calcium has 0.53 to its hydrogen, HO as holmium 0.37 to its oxygen
+FEW_BONDS = 0.25  # the share of bonded atoms below which another unit is tried
+NOBLE_GASES = (2, 10, 18, 36, 54, 86)  # their clusters have no bonds in any unit
+UNIT_LENGTHS = {"angstrom": 1.0, "bohr": ANGSTROM_PER_BOHR, "nanometres": 10.0, "picometres": 0.01}
 BLOCK = 256  # atoms whose distances are held at once
 
 # Covalent radii in pm from H to Cm: Cordero et al., Dalton Trans. 2008, 2832, low-spin values for Mn to Co.
@@ -38,15 +41,15 @@ def check_distances(frame: Frame, positions: np.ndarray) -> list[str]:
     if len(real) < 2:
         return []
     ratios, partners = _nearest(positions[real], COVALENT_RADII[[frame.atoms[i].number for i in real]])
-    # What the ratios would be if the numbers had been meant in the other unit.
-    other, scale = (
-        ("bohr", ANGSTROM_PER_BOHR) if frame.units == "angstrom" else ("angstrom", 1 / ANGSTROM_PER_BOHR)
-    )
-    if _bonded_share(ratios) < 0.25 and _bonded_share(ratios * scale) > 0.75:
-        return [
-            f"{frame.source}: hardly any distance is a bond length in {frame.units}, but they would be in "
-            f"{other}. If that is their unit, set `units: {other}`."
-        ]
+    bonding = ratios[[frame.atoms[index].number not in NOBLE_GASES for index in real]]
+    if len(bonding) > 1 and _bonded_share(bonding) < FEW_BONDS:
+        for unit, length in UNIT_LENGTHS.items():
+            if _bonded_share(bonding * length / UNIT_LENGTHS[frame.units or "angstrom"]) > 1 - FEW_BONDS:
+                remedy = f"set `units: {unit}`" if unit in ("angstrom", "bohr") else "convert them"
+                return [
+                    f"{frame.source}: hardly any distance is a bond length in {frame.units}, but they would "
+                    f"be in {unit}. If that is their unit, {remedy}."
+                ]
     for index in np.flatnonzero(ratios < MISLABELLED):
         _check_label(frame, real[index], real[partners[index]])
     if ratios[closest := int(ratios.argmin())] < TOO_CLOSE:

@@ -3,7 +3,8 @@
 MAX_JOB_BYTES = 4 * 2**20  # room for inline geometries and basis sets
 MAX_BASIS_BYTES = 16 * 2**20  # the largest published sets, with all their elements, are about 3 MB
 MAX_GEOMETRY_BYTES = 16 * 2**20  # one structure
-MAX_COLLECTION_BYTES = 2**30  # many structures for a batch: 100,000 frames of 200 atoms
+MAX_GEOMETRY_LINES = 200_000
+MAX_COLLECTION_BYTES = 256 * 2**20  # many structures for a batch: 100,000 frames of 50 atoms
 MAX_LINE_LENGTH = 2000  # of a line that holds one atom
 MAX_NESTING = 10  # a job needs five levels
 MAX_YAML_VALUES = 50_000  # counted with aliases expanded

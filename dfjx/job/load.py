@@ -20,7 +20,7 @@ from dfjx.job.method_rules import (
     check_electrons,
     chosen_functional,
     chosen_scheme,
-    warn_of_idle_settings,
+    warn_of_doubtful_settings,
 )
 from dfjx.job.outputs import chosen_outputs
 from dfjx.job.problems import SettingError, quoted
@@ -133,7 +133,7 @@ def _resolve(settings: Settings, frame: Frame | None, path: Path | None, context
     product_frame = _product_frame(settings, frame, context)
     product = to_molecule(product_frame, context) if product_frame else None
     check_task_settings(settings.task, molecule, settings.optimization, settings.scan, product)
-    warn_of_idle_settings(settings, context)
+    warn_of_doubtful_settings(settings, context)
 
     grid = settings.grid
     resolved = _with_lists(msgspec.to_builtins(settings))

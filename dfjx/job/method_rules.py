@@ -7,7 +7,7 @@ from dfjx.job.context import Context
 from dfjx.job.problems import SettingError
 from dfjx.job.settings import Settings
 from dfjx.job.text import without_typography
-from dfjx.method import Scheme
+from dfjx.method import GridSize, Scheme
 from dfjx.system.basis import Basis, basis_size, electron_counts, nuclear_charges
 from dfjx.system.elements import SYMBOLS
 from dfjx.system.molecule import Molecule
@@ -16,6 +16,7 @@ from dfjx.xc import Functional, resolve_functional, split_dispersion
 Dispersion = Literal["none", "d3bj", "d4"]
 
 LOOSE_TOLERANCE = 1e-3  # the energy's error goes as its square, and then reaches the printed microhartrees
+ROUGH_GRID = GridSize(30, 110)  # smaller grids are good for a first guess at most
 
 
 def chosen_functional(settings: Settings, context: Context) -> tuple[Functional, Dispersion]:
@@ -106,9 +107,12 @@ def check_electrons(molecule: Molecule, basis: Basis, settings: Settings, source
         )
 
 
-def warn_of_idle_settings(settings: Settings, context: Context) -> None:
+def warn_of_doubtful_settings(settings: Settings, context: Context) -> None:
     if settings.scf.tolerance > LOOSE_TOLERANCE:
         context.warnings.append(f"An SCF tolerance of {settings.scf.tolerance:g} gives only rough numbers.")
+    grid = settings.grid
+    if not isinstance(grid, str) and (grid.radial < ROUGH_GRID.radial or grid.angular < ROUGH_GRID.angular):
+        context.warnings.append(f"A grid of {grid.radial} x {grid.angular} points gives only rough numbers.")
     if context.is_overridden(("task",)):
         return  # a job file may well be run for a task other than its own
     followed = settings.task in ("optimize", "ts", "frequencies") or (

@@ -11,7 +11,7 @@ from dfjx.job.distances import check_distances
 from dfjx.job.geometry import parse_frames
 from dfjx.job.geometry.atom_lines import HYDROGEN_ISOTOPES
 from dfjx.job.geometry.frame import Frame
-from dfjx.job.limits import MAX_GEOMETRY_BYTES
+from dfjx.job.limits import MAX_GEOMETRY_BYTES, MAX_GEOMETRY_LINES
 from dfjx.job.problems import Key, SettingError
 from dfjx.job.settings import Settings, Units
 from dfjx.job.text import is_file, read_text, to_float, without_typography
@@ -28,13 +28,16 @@ def read_frame(value: str, key: Key, context: Context) -> Frame:
         except InputError as error:
             raise SettingError(key, str(error)) from None
         context.input_files.append(path)
-        frames = parse_frames(text, str(path))
-    elif len(value) > MAX_GEOMETRY_BYTES:
-        raise SettingError(key, f"the block is over {MAX_GEOMETRY_BYTES // 2**20} MB. Give one structure.")
-    elif line := context.line_of(key):
-        frames = parse_frames(value, str(context.file), line)
+        source, first_line = str(path), 1
     else:
-        frames = parse_frames(value, ".".join(key))
+        line = context.line_of(key)
+        text, source, first_line = value, str(context.file) if line else ".".join(key), line or 1
+    if len(text) > MAX_GEOMETRY_BYTES or max(text.count("\n"), text.count("\r")) > MAX_GEOMETRY_LINES:
+        raise InputError(
+            f"{source}: the limit for one structure is {MAX_GEOMETRY_LINES} lines and "
+            f"{MAX_GEOMETRY_BYTES // 2**20} MB. For many frames use `dfjx batch`."
+        )
+    frames = parse_frames(text, source, first_line)
     first, *others = islice(frames, 2)
     if others:
         raise InputError(
@@ -93,9 +96,8 @@ def in_units(frame: Frame, units: Units) -> Frame:
     if frame.units in (None, units):
         return replace(frame, units=units)
     factor = ANGSTROM_PER_BOHR if units == "angstrom" else 1 / ANGSTROM_PER_BOHR
-    atoms = [
-        a._replace(position=(x * factor, y * factor, z * factor)) for a in frame.atoms for x, y, z in [a[2]]
-    ]
+    scaled = (np.array([atom.position for atom in frame.atoms]) * factor).tolist()
+    atoms = [atom._replace(position=tuple(row)) for atom, row in zip(frame.atoms, scaled, strict=True)]
     return replace(frame, atoms=tuple(atoms), units=units)
 
 

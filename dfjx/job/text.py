@@ -65,6 +65,8 @@ def with_plain_line_ends(text: str) -> str:
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS
     for ending in ("\r\r\n", "\r\n", "\r", "\u2028", "\u2029"):
         text = text.replace(ending, "\n")
+    if text.lstrip().startswith("```"):  # pasted with its Markdown fence; the lines keep their numbers
+        text = re.sub(r"(?m)^```\w* *$", "", text)
     return text
 
 

@@ -18,7 +18,9 @@ from dfjx.job.text import INVISIBLE, SPACES
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _PLAIN_SPACES = {**dict.fromkeys(map(ord, SPACES), " "), **dict.fromkeys(map(ord, INVISIBLE), "")}
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "map", "seq")}
-_GENERAL_REMEDY = "Write one `key: value` a line, and indent the lines of a section or block alike."
+_GENERAL_REMEDY = (
+    "Write one `key: value` a line, and indent the lines of a section or block alike, with spaces."
+)
 
 
 def parse_yaml(text: str, source: str) -> tuple[Any, dict[Key, int]]:
@@ -88,7 +90,7 @@ class _Builder:
         elif isinstance(event, yaml.MappingStartEvent):
             value = self._mapping(path)
         else:
-            value = []
+            value, self.lines[path] = [], event.start_mark.line + 1
             while not isinstance(item := next(self.events), yaml.SequenceEndEvent):
                 value.append(self._value(item, (*path, str(len(value) + 1))))
         if event.anchor:
@@ -116,21 +118,22 @@ class _Builder:
 
     def _mapping(self, path: Key) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
+        seen: dict[Key, int] = {}
         previous = ""
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, f"a key must be a plain word. {_GENERAL_REMEDY}")
             assert event.start_mark is not None
             key = (*path, key_name(event.value))
-            if key in self.lines:
-                cause = f"{quoted(event.value)} is also given on line {self.lines[key]}. Keep one of the two."
+            if key in seen:
+                cause = f"{quoted(event.value)} is also given on line {seen[key]}. Keep one of the two."
                 raise self._error(event, cause)
-            self.lines[key] = event.start_mark.line + 1
+            self.lines[key] = seen[key] = event.start_mark.line + 1
             value = self._value(next(self.events), key)
             last = mapping.get(previous)
             if value == "" and event.value.endswith(")") and isinstance(last, str) and "(" in last:
                 mapping[previous] += "," + event.value  # within braces, YAML splits 6-31G(d,p) at its comma
-                del self.lines[key]
+                del seen[key]
             else:
                 mapping[previous := event.value] = value
         return mapping

@@ -34,6 +34,7 @@ SPELLINGS = {
     "no count": "HOCl, optimised\n" + ATOMS,
     "formula for a title": "HOCl\n" + ATOMS,
     "atoms alone": ATOMS,
+    "Markdown": f"```xyz\n{CLEAN}```\n",
     "number for a title": "3\n17\n" + ATOMS,
     "energy for a title": "3\n-535.25\n" + ATOMS,
     "numbers for a title": "3\n1 2.0 3.0 4.0 5.0\n" + ATOMS,
@@ -86,7 +87,10 @@ def test_spelling_gives_the_clean_molecule(spelling, write):
         (CLEAN.replace(" 0.375", ""), "line 5: 'Cl 0.010 1.436' lacks a coordinate"),
         (ATOMS.replace("O 0.125 -0.250 0.500", "O 0.125"), "line 1:"),
         (ATOMS.replace("O ", "Qq "), "line 1: 'Qq' is not an element"),
+        (ATOMS.replace("0.125 -0.250 0.500", "nan nan nan"), "line 1: the coordinate 'nan'"),
+        (ATOMS.replace("0.125 -0.250 0.500", "x y z"), "line 1: the coordinate 'x'"),
         (CLEAN.replace("Cl ", "X "), "dummy"),
+        (b"\n" * 300_000, "200000 lines"),
         (CLEAN.replace("1.436", "nan"), "'nan' is not a number"),
         (CLEAN.replace("1.436", "1_4"), "is not a number"),
         (CLEAN.replace("1.436", "1+0.436"), "is not a number"),
@@ -99,6 +103,7 @@ def test_spelling_gives_the_clean_molecule(spelling, write):
         ("", "no atoms"),
         (b"\x1f\x8b\x08\x00\x01\x02\x03\x04", "not a text file"),
     ],
+    ids=lambda value: repr(value)[-30:],
 )
 def test_doubtful_file_is_refused(text, expected, write, refusal):
     message = refusal(write("m.xyz", text))
@@ -114,7 +119,8 @@ def test_ghost_atoms(label):
 
 
 @pytest.mark.parametrize(
-    "title", ["charge=1, multiplicity=4", "1 4", "Charge: +1 Mult: 4", "charge=1.0 uhf=3"]
+    "title",
+    ["charge=1, multiplicity=4", "1 4", "charge +1 multiplicity 4", "Charge: +1 Mult: 4", "charge=1.0 uhf=3"],
 )
 def test_title_gives_charge_and_spin_unless_the_job_does(title, write):
     path = write("m.xyz", f"3\n{title}\n{ATOMS}")
@@ -133,6 +139,8 @@ def test_title_gives_charge_and_spin_unless_the_job_does(title, write):
         (ATOMS.replace("H ", "D "), "mass of ordinary hydrogen"),
         (CLEAN + "some remark\n", "line 6: the text after"),
         ("O 0 0 0.2217\nH 0 1.4309 -0.8867\nH 0 -1.4309 -0.8867", "`units: bohr`"),
+        ("O 0 0 11.73\nH 0 75.72 -46.92\nH 0 -75.72 -46.92", "picometres"),
+        ("units bohr\n" + ATOMS, "`units: angstrom`"),
         ("3\nunits=bohr\n" + ATOMS, "`units: angstrom`"),
         (ATOMS + "H -0.79 -0.56 0.8", "only 0.30 Å apart"),
     ],

@@ -31,7 +31,7 @@ def read_gaussian(lines: list[Line]) -> Iterator[Frame]:
             and re.fullmatch(CHARGE_AND_MULTIPLICITY, section[0].text)
             and (index == start or _is_atom_row(section[1:2]))
         ):
-            units = re.search(r"\bunits?\s*=?\s*(\([^)]*\)|\w+)", route)
+            units = re.search(r"\bunits?[\s=]*(\([^)]*\)|\w+)", route)
             if "oniom" in route:
                 raise section[0].error("dfjx has no ONIOM layers. Give the atoms to be computed as XYZ.")
             if units and "rad" in units[1]:

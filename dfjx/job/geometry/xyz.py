@@ -39,6 +39,8 @@ def _next_content(lines: list[Line], start: int) -> int:
 def _bare_frame(lines: list[Line]) -> Frame:
     """Atoms without a count, perhaps below a title or a line with charge and multiplicity."""
     rows = [line for line in lines if not _is_blank(line)]
+    if len(rows) > MAX_ATOMS + 2:
+        raise rows[MAX_ATOMS].error(f"there are more than {MAX_ATOMS} atoms. Give one smaller structure.")
     # A first line that may be a damaged atom must not pass for a title.
     titles: list[Line] = []
     while len(rows) > 1 and len(titles) < 2 and _is_surely_title(rows[0], first=not titles):
@@ -53,13 +55,15 @@ def _bare_frame(lines: list[Line]) -> Frame:
 
 
 def _is_surely_title(line: Line, first: bool) -> bool:
-    words = line.text.replace(",", " ").replace(";", " ").split()
-    if _charge_and_multiplicity(line.text) or re.fullmatch(_COLUMN_NAMES, line.text[:200]):
+    label, *rest = line.text.replace(",", " ").replace(";", " ").replace('"', " ").split() or [""]
+    if _charge_and_multiplicity(line.text):
         return True
-    numbers = sum(bool(re.match(r'"?[-+]?\.?\d', word)) for word in words[1:])
-    is_element = bool(words) and element_of(words[0].strip('"')) is not None
-    formula = len(words) == 1 and re.fullmatch(r"[A-Z][a-z]?\d*[A-Z]\w*", words[0])
-    return first and (bool(formula) or (numbers < 2 and not (is_element and (numbers or len(words) == 1))))
+    numbers = sum(bool(re.match(r"[-+]?\.?\d", word)) for word in rest)
+    is_formula = re.fullmatch(r"[A-Z][a-z]?\d+[A-Z]\w*", label) and len(rest) != 3
+    if element_of(label) and not is_formula:
+        return False
+    says_state = _title_value(line, "charge|multiplicity|mult")
+    return bool(re.fullmatch(_COLUMN_NAMES, line.text[:200]) or (first and (numbers < 2 or says_state)))
 
 
 def _counted_frame(lines: list[Line], start: int) -> tuple[Frame, int]:
@@ -75,8 +79,8 @@ def _counted_frame(lines: list[Line], start: int) -> tuple[Frame, int]:
     while end < len(lines) and not COUNT.fullmatch(lines[end].text):
         end += 1
     body = [line for line in lines[start + 2 : end] if not _is_blank(line)]
-    if title.text.startswith("gdb ") and body and body[-1].text.startswith("InChI="):
-        body = body[:-_QM9_FOOTER_LINES]
+    if len(body) > _QM9_FOOTER_LINES and body[-1].text.lstrip().startswith("InChI="):
+        body = body[:-_QM9_FOOTER_LINES] + list(filter(looks_like_atom, body[-_QM9_FOOTER_LINES:]))
     if looks_like_atom(title) and len(body) < count:
         body, title = [title, *body], title._replace(text="")
     elif len(body) > count and _is_blank(title) and _is_surely_title(body[0], first=True):
@@ -85,7 +89,7 @@ def _counted_frame(lines: list[Line], start: int) -> tuple[Frame, int]:
         del body[0]
     columns = _extended_columns(title)
     doubtful = [title] if len(body) == count and _resembles(title, body[0]) else []
-    surplus = [line for line in chain(doubtful, body[count:]) if _may_be_atom(line)]
+    surplus = [line for line in chain(doubtful, body[count : count + MAX_ATOMS]) if _may_be_atom(line)]
     if len(body) < count or surplus:
         found = min(count, len(body)) + len(surplus)
         raise header.error(
@@ -113,10 +117,13 @@ def _may_be_atom(line: Line) -> bool:
 
 
 def _title_value(title: Line, names: str) -> str | None:
-    """The value of `name=value` or `name: value`."""
-    pattern = rf"""(?i)(?<![\w.-])(?:{names})\s*[=:]\s*(?:"([^"]*)"|([^\s,;|)]+))"""
-    match = re.search(pattern, title.text) if "=" in title.text or ":" in title.text else None
-    return match and (match[1] or match[2])
+    """The value of `name=value` or `name: value`; also of `name value`, for a whole number or a unit."""
+    if not any(name in title.text.lower() for name in names.split("|")):
+        return None
+    loose = r"\s+([-+]?\d+|bohr|angstrom|au)(?![\w.])"
+    pattern = rf"""(?i)(?<![\w.-])(?:{names})(?:\s*[=:]\s*(?:"([^"]*)"|([^\s,;|)]+))|{loose})"""
+    match = re.search(pattern, title.text)
+    return (match[1] or match[2] or match[3]) if match else None
 
 
 def _extended_columns(title: Line) -> tuple[int, int] | None:
@@ -162,7 +169,7 @@ def _with_title(frame: Frame, title: Line) -> Frame:
     return replace(
         frame,
         title=title.text.strip(),
-        units=frame.units or _UNITS.get((_title_value(title, "units?") or "").lower()),
+        units=frame.units or _UNITS.get((_title_value(title, "units|unit") or "").lower()),
         charge=charge,
         multiplicity=multiplicity,
         tentative=True,

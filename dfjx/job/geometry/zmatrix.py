@@ -16,7 +16,7 @@ COLLINEAR = 1e-6  # the sine of an angle that no longer defines a plane
 DECIMALS = 12  # rounding there turns the 1e-17 of sin(180) into 0
 
 _HEADING = r"(?i)\s*(variables|constants):?\s*"
-_VARIABLE = r"([A-Za-z_]\w*)\s*(?:=|\s)\s*(\S+)(?:\s+[A-Za-z](?:\s.*)?)?"  # Gaussian's F and S may follow
+_VARIABLE = r"([A-Za-z_]\w*)[\s=]+(\S+)(?:\s+[A-Za-z](?:\s.*)?)?"  # Gaussian's F and S may follow
 
 
 def is_variable(line: Line) -> bool:
