@@ -1,16 +1,16 @@
 """Where the settings of a job came from, and what is learnt while they are resolved."""
 
 import os
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+from msgspec import Struct, field
 
 from dfjx.job.problems import Key
 from dfjx.job.text import is_file
 
 
-@dataclass
-class Context:
+class Context(Struct):
     file: Path | None = None  # the job file
     lines: dict[Key, int] = field(default_factory=dict)
     overrides: dict[str, Any] = field(default_factory=dict)

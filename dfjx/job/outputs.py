@@ -1,7 +1,8 @@
 """The files for other programs that a job asks for."""
 
 import re
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from dfjx.job.problems import SettingError, quoted
 from dfjx.job.settings import CubeSection
@@ -10,8 +11,7 @@ from dfjx.job.text import without_typography
 _DENSITIES = {"density": "density", "spin": "spin_density", "spindensity": "spin_density"}
 
 
-@dataclass(frozen=True)
-class Cube:
+class Cube(Struct, frozen=True):
     name: str  # "density", "spin_density", "homo", "homo-1", "lumo", "lumo+2", or an orbital's number
 
     @property
@@ -25,8 +25,7 @@ class Cube:
         return occupied - self.name.startswith("homo") + int(self.name[4:] or 0)
 
 
-@dataclass(frozen=True)
-class Outputs:
+class Outputs(Struct, frozen=True):
     molden: bool = False
     qcschema: bool = False
     cubes: tuple[Cube, ...] = ()

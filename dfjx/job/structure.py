@@ -1,9 +1,9 @@
 """From the job's geometry, units, charge and multiplicity to a molecule."""
 
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+from msgspec.structs import replace
 
 from dfjx.errors import InputError
 from dfjx.job.context import Context

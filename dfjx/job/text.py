@@ -27,8 +27,7 @@ _TO_ASCII = {
     **dict.fromkeys(map(ord, "\u201c\u201d\u201e"), '"'),
     **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},  # full-width forms
 }
-_NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:(?:[eEdD]|\*\^)([-+]?\d+))?", re.ASCII)
-_INTEGER = re.compile(r"[-+]?\d{1,18}(?:\.0*)?", re.ASCII)
+_NUMBER_CHARACTERS = "0123456789+-.e"
 
 
 def read_text(path: Path, limit: int) -> str:
@@ -77,15 +76,22 @@ def without_typography(text: str) -> str:
 
 def to_float(word: str) -> float | None:
     """A finite number, with an exponent in C's, Fortran's (1D-3) or Mathematica's (1*^-3) spelling."""
-    match = _NUMBER.fullmatch(word)
-    if match is None:
+    word = word.lower().replace("d", "e").replace("*^", "e")
+    if word.strip(_NUMBER_CHARACTERS):  # Python would also take nan, 1_000 and the digits of other scripts
         return None
-    value = float(f"{match[1]}e{match[2]}" if match[2] else match[1])
+    try:
+        value = float(word)
+    except ValueError:
+        return None
     return value if math.isfinite(value) else None
 
 
 def to_integer(word: str) -> int | None:
-    return int(word.partition(".")[0]) if _INTEGER.fullmatch(word) else None
+    """A whole number of up to 18 digits, perhaps with zeros after a point."""
+    whole, _, fraction = word.partition(".")
+    digits = whole[whole[:1] in ("+", "-") :]
+    is_whole = digits.isascii() and digits.isdigit() and len(digits) <= 18 and not fraction.strip("0")
+    return int(whole) if is_whole else None
 
 
 def _decode(data: bytes) -> str:

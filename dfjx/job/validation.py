@@ -211,7 +211,7 @@ def _word(value: object) -> str:
 
 
 def _bare(value: object) -> str:
-    return re.sub(r"[-_.() ]", "", _word(value).lower())
+    return "".join(character for character in _word(value).lower() if character not in "-_.() ")
 
 
 def _choice(value: Any, choices: tuple[Any, ...], key: Key) -> Any:

@@ -1,8 +1,8 @@
 """Which orbital and fitting functions each atom of a job gets."""
 
 import re
-from dataclasses import dataclass
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from dfjx.errors import InputError
 from dfjx.job.basis import exchange
@@ -32,7 +32,7 @@ SMALLEST_FIT = (8, 38)
 LAST_NON_RELATIVISTIC = 18  # up to argon, a relativistic contraction differs little from a plain one
 
 
-class _Pick(NamedTuple):
+class _Pick(Struct, frozen=True):
     """What one element gets, and from where."""
 
     key: Key
@@ -40,8 +40,7 @@ class _Pick(NamedTuple):
     found: ElementBasis
 
 
-@dataclass(frozen=True)
-class ChosenBasis:
+class ChosenBasis(Struct, frozen=True):
     basis: Basis
     name: str  # for people to read
     job_value: BasisChoice  # gives the same functions again, without any file
@@ -149,7 +148,7 @@ def _pick_fit(symbol: str, key: Key, value: str, orbitals: AtomBasis, context: C
         return _Pick(key, BasisSet(AUTOAUX, lambda _: found, "coulomb fit"), found)
     remedy = f"Use `fitting_basis: {{default: def2/J, {symbol}: autoaux}}`."
     pick = _pick(symbol, key, value, MAX_FITTING_L, remedy, context)
-    return pick._replace(found=ElementBasis(AtomBasis(pick.found.functions.shells)))
+    return _Pick(key, pick.source, ElementBasis(AtomBasis(pick.found.functions.shells)))
 
 
 def _fit_with_core(symbol: str, orbitals: _Pick, fit: _Pick, is_default: bool, context: Context) -> _Pick:

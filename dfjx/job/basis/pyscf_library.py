@@ -8,6 +8,7 @@ from dfjx.job.basis.nwchem import NwchemText
 from dfjx.pyscf_files import pyscf_folder
 
 _POPLE = r"((?:321|431|631|6311)\+{0,2}g)\(((?:[23]?[df])+)(?:,((?:[23]?[pd])+))?\)"
+_BLOCK_END = re.compile(r"\n(?:([A-Za-z]+)|# *BASIS SET)")
 _CARTESIAN_FILES = ("pople-basis/3-21", "pople-basis/4-31", "pople-basis/6-31G", "pople-basis/6-31+")
 # Valence sets whose core potentials are in another file, by the start of their file's name.
 _POTENTIAL_FILES = {"bfd_v": "bfd_pp.dat", "def2-mtzvp": "def2-tzvp.dat", "qavg-vszps": "ecp-q-vszp.dat"}
@@ -64,9 +65,6 @@ def _potential_file(file: str) -> str:
     if file.startswith("cc-pwCV") and file.endswith("-PP.dat"):
         return "cc-pvdz-pp.dat"
     return next((other for start, other in _POTENTIAL_FILES.items() if file.startswith(start)), file)
-
-
-_BLOCK_END = re.compile(r"\n(?:([A-Za-z]+)|# *BASIS SET)")
 
 
 def _block(text: str, symbol: str) -> str:

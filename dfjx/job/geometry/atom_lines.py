@@ -13,7 +13,7 @@ from dfjx.system.elements import NUMBERS, SYMBOLS
 HYDROGEN_ISOTOPES = ("D", "T")
 # Ours and Psi4's, PySCF's, NWChem's, ORCA's and Gaussian's marks for a ghost atom.
 _GHOST = r"(?i)@(.+)|gh\((.+)\)|(?:ghost[-:_]?|x[-:]|bq)([a-z].*)|(.+):|(.+)-bq"
-_LABEL = re.compile(r"([A-Za-z]{1,2})(?:[\d_(\['*-].*)?")
+_LABEL = r"([A-Za-z]{1,2})(?:[\d_(\['*-].*)?"
 _DUMMY = r"(?i)(x|xx|da|du|q|bq|-1)([\d_].*)?"
 
 Row = tuple[Line, list[str]]
@@ -22,12 +22,14 @@ Row = tuple[Line, list[str]]
 @lru_cache(maxsize=4096)
 def element_of(label: str) -> tuple[int, bool] | None:
     """The atomic number, and whether it is a ghost, for labels such as C, CL, C12, 6 and @O."""
+    if label in NUMBERS:
+        return NUMBERS[label], False
     if (number := to_integer(label)) is not None:
         return (number, False) if 0 < number < len(SYMBOLS) else None
-    ghost = None if label in NUMBERS else re.fullmatch(_GHOST, label)
+    ghost = re.fullmatch(_GHOST, label)
     if ghost:
         label = next(group for group in ghost.groups() if group)
-    if not (match := _LABEL.fullmatch(label)):
+    if not (match := re.fullmatch(_LABEL, label)):
         number = to_integer(label)
         return (number, True) if number and 0 < number < len(SYMBOLS) else None
     symbol = match[1].capitalize()
@@ -57,7 +59,7 @@ def fields(line: Line) -> list[str]:
         if not decimal and "." not in text and len(text.replace(",", " ").split()) > 4:
             raise line.error("commas may be separators or decimal commas here. Write decimal points.")
         text = text.replace(",", "." if decimal else " ")
-    if "-" in text:
+    if any(word == "-" or "-" in word[1:] for word in text.split()):
         text = re.sub(r"(?<=\s)-\s+(?=[\d.])", "-", text)  # a PDF parts a minus sign from its number
         text = re.sub(r"(?<=\d)(?=-\d*\.\d)", " ", text)  # fixed columns that have run together
     words = text.split()
@@ -66,12 +68,15 @@ def fields(line: Line) -> list[str]:
 
 def looks_like_atom(line: Line) -> bool:
     """Whether there is an element and then three numbers, perhaps after a row number."""
-    words = line.text[:MAX_LINE_LENGTH].partition("#")[0]
-    words = re.sub(r"(?<=\s)-\s+|(?<=\d)(?=-\d*\.\d)|[;,\"]|\s:", " ", words)
-    columns = words.split()
+    text = line.text[:MAX_LINE_LENGTH].partition("#")[0]
+    for separator in (";", ",", '"', " :"):
+        text = text.replace(separator, " ")
+    if "-" in text:
+        text = re.sub(r"(?<=\s)-\s+|(?<=\d)(?=-\d*\.\d)", " ", text)
+    columns = text.split()
     if len(columns) > 4 and columns[0].isdigit() and columns[1][0].isalpha():
         columns = columns[1:]
-    return len(columns) >= 4 and element_of(columns[0]) is not None and _are_numbers(columns[1:4])
+    return len(columns) >= 4 and _are_numbers(columns[1:4]) and element_of(columns[0]) is not None
 
 
 def make_atom(line: Line, label: str, coordinates: Sequence[str]) -> Atom:

@@ -1,7 +1,8 @@
 """One structure as a file gives it, whatever the format."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+from msgspec import Struct
 
 from dfjx.errors import InputError
 from dfjx.job.limits import MAX_ATOMS
@@ -32,8 +33,7 @@ class Atom(NamedTuple):
     line: int
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(Struct, frozen=True):
     source: str
     atoms: tuple[Atom, ...]
     title: str = ""

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import groupby, takewhile
+
+from msgspec.structs import replace
 
 from dfjx.job.geometry.atom_lines import fields, looks_like_atom, read_atoms
 from dfjx.job.geometry.frame import Frame, Line

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain, islice
+
+from msgspec.structs import replace
 
 from dfjx.job.geometry.atom_lines import element_of, fields, looks_like_atom, make_atom, read_atoms
 from dfjx.job.geometry.frame import Atom, Frame, Line
@@ -148,8 +149,11 @@ def _extended_atoms(lines: list[Line], element: int, x: int) -> tuple[Atom, ...]
 
 
 def _charge_and_multiplicity(text: str) -> tuple[int, int] | None:
-    match = re.fullmatch(r"\s*([-+]?\d)[\s,]+([1-9]\d?)\s*", text)
-    return (int(match[1]), int(match[2])) if match else None
+    """Psi4's title "0 1". Larger numbers are more likely those of a frame."""
+    match [to_integer(word) if "." not in word else None for word in text.replace(",", " ").split()]:
+        case [int(charge), int(multiplicity)] if abs(charge) < 10 and 0 < multiplicity < 20:
+            return charge, multiplicity
+    return None
 
 
 def _with_title(frame: Frame, title: Line) -> Frame:
