@@ -136,6 +136,7 @@ def function(name: str, energy: Value) -> str:
 def main() -> None:
     print('#pragma once\n#include "xc_math.hpp"\n#include "xc_variables.hpp"\nnamespace xc {')
     print("constexpr int STAGE_VECTORS = 16;")
+    print("static_assert(BLOCK % (STAGE_VECTORS * LANES) == 0);")
     print('#define EACH_VECTOR(k) _Pragma("GCC unroll 1") for (int k = 0; k < STAGE_VECTORS; ++k)')
     table = []
     for name, formula in (FUNCTIONALS | KINETIC_MODELS).items():

@@ -82,15 +82,13 @@ cdef class BlockFunctional:
     def context_address(self):
         return <size_t> &self.functional
 
-    def evaluate(self, const double[:, :, :, ::1] density, double[:, ::1] energy, double[:, :, :, ::1] potential):
+    def evaluate(self, object[double, ndim=4, mode="c"] density, object[double, ndim=2, mode="c"] energy,
+                 object[double, ndim=4, mode="c"] potential):
         """density and potential are [block, spin, component, point], and energy is [block, point]."""
-        cdef Py_ssize_t block, blocks = density.shape[0], spins = density.shape[1]
+        cdef Py_ssize_t block, blocks = len(density), spins = density.shape[1]
         shape = (blocks, spins, COMPONENTS, BLOCK)
-        if spins not in (1, 2) or (energy.shape[0], energy.shape[1]) != (blocks, BLOCK):
-            raise ValueError("expected one or two spins, and an energy for each point")
-        for axis in range(4):
-            if not density.shape[axis] == potential.shape[axis] == shape[axis]:
-                raise ValueError(f"expected a density and a potential of shape {shape}")
+        if spins not in (1, 2) or (density.shape, energy.shape, potential.shape) != (shape, (blocks, BLOCK), shape):
+            raise ValueError(f"expected one or two spins, and a density and potential of shape {shape}")
         with nogil:
             for block in range(blocks):
                 evaluate_block(&self.functional, spins, &density[block, 0, 0, 0], &energy[block, 0],

@@ -154,7 +154,7 @@ def scan(density: SpinDensities) -> Value:
 
 def r2scan(density: SpinDensities) -> Value:
     """Furness, Kaplan, Ning, Perdew and Sun, J. Phys. Chem. Lett. 11, 8208 (2020)."""
-    coefficients = (1, -0.64, -0.4352, -1.535685604549, 3.061560252336)
+    coefficients = (1, -0.64, -0.4352, -1.535685604549, 3.061560252175)
     coefficients += (-1.915710236206, 0.516884468372, -0.051848879792)
     total, kinetic_scaling = density.total, density.spin_scaling(5 / 3)
     local, one_orbital = _one_orbital_limit(density)

@@ -130,8 +130,9 @@ def pc07_pauli(densities: SpinDensities, a: float, b: float) -> Value:
     norm = sqrt(w**2 + fourth_order**2)
     # The modified expansion minus the Weizsaecker term, rearranged so that nothing cancels at large p.
     z = 1 + w * (second_order - w**2 / (fourth_order + norm)) / norm
-    # The switch ((1 + e^u) / (e^v + e^u))^b is singular at both ends; like libxc, stop 1/40 short of them.
-    low, high = a / 40, a * 39 / 40
+    # The switch ((1 + e^u) / (e^v + e^u))^b overflows at both ends, so stop within e^-40 of 0 and 1.
+    # libxc stops at a/40 whatever b is, which leaves a step of 5e-5 in the reparametrised form.
+    low, high = a * min(b, 1) / 40, a * 39 / 40
     inside = minimum(maximum(z, low), high)
     u, v = a / (a - inside), a / inside
     ratio = (1 + exp(-u)) / (1 + exp(v - u))

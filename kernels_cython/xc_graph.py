@@ -112,8 +112,8 @@ def variable(name: str) -> Value:
 
 
 def sqrt(x: Value) -> Value:
-    """Unlike x**0.5, it allows a negative factor on a negative node."""
-    return x**0.5 if x.factor > 0 else _apply("sqrt", x)
+    assert x.factor > 0, "the factor's root is taken apart from the node's"
+    return x**0.5
 
 
 def log(x: Value) -> Value:

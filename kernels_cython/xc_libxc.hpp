@@ -21,18 +21,16 @@ struct LibxcFunctional {
         Interleaved in{}, out{};
         double per_electron[BLOCK] = {};
         for (int i = 0; i < BLOCK; ++i) gather(spins, i, variables, in);
-        call(spins, in, per_electron, out);
+        call(spins, 0, BLOCK, in, per_electron, out);
         for (int i = 0; i < BLOCK; ++i) {
-            double rho = in.rho[spins * i] + (spins == 2 ? in.rho[2 * i + 1] : 0);
-            if (rho < NEGLIGIBLE_DENSITY && !std::isfinite(per_electron[i] + out.sum(spins, i))) continue;
-            energy[i] += rho * per_electron[i];
+            if (!std::isfinite(per_electron[i] + out.sum(spins, i))) repair(spins, i, in, per_electron, out);
+            energy[i] += per_electron[i] * (in.rho[spins * i] + (spins == 2 ? in.rho[2 * i + 1] : 0));
             scatter(spins, i, variables, out, slopes);
         }
     }
 
   private:
-    // Some of libxc's formulas overflow next to a node of a fitted density. Elsewhere a NaN must be seen.
-    static constexpr double NEGLIGIBLE_DENSITY = 1e-6;
+    static constexpr double NEGLIGIBLE_DENSITY = 1e-8;  // see `repair`
 
     // libxc keeps the spins of a point together.
     struct Interleaved {
@@ -43,6 +41,12 @@ struct LibxcFunctional {
             for (int k = spins * i; k < spins * (i + 1); ++k) total += rho[k] + laplacian[k] + tau[k];
             for (int k = 0; k < 2 * spins - 1; ++k) total += sigma[(2 * spins - 1) * i + k];
             return total;
+        }
+
+        void clear_spin(int spins, int i, int s) {
+            rho[spins * i + s] = laplacian[spins * i + s] = tau[spins * i + s] = 0;
+            sigma[(2 * spins - 1) * i + 2 * s] = 0;
+            if (spins == 2) sigma[3 * i + 1] = 0;
         }
     };
 
@@ -57,20 +61,32 @@ struct LibxcFunctional {
         }
     }
 
-    void call(int spins, const Interleaved& in, double* per_electron, Interleaved& out) const {
+    void call(int spins, int first, int count, const Interleaved& in, double* per_electron, Interleaved& out) const {
         using In = const double*;
         using Out = double*;
         using Lda = void (*)(void*, size_t, In, Out, Out);
         using Gga = void (*)(void*, size_t, In, In, Out, Out, Out);
         using Meta = void (*)(void*, size_t, In, In, In, In, Out, Out, Out, Out, Out);
         void* handle = handles[spins - 1];
+        const int k = spins * first, m = (2 * spins - 1) * first;
+        per_electron += first;
         if (is_meta)
-            ((Meta)function)(handle, BLOCK, in.rho, in.sigma, in.laplacian, in.tau, per_electron, out.rho, out.sigma,
-                           out.laplacian, out.tau);
+            ((Meta)function)(handle, count, in.rho + k, in.sigma + m, in.laplacian + k, in.tau + k, per_electron,
+                             out.rho + k, out.sigma + m, out.laplacian + k, out.tau + k);
         else if (needs.gradient)
-            ((Gga)function)(handle, BLOCK, in.rho, in.sigma, per_electron, out.rho, out.sigma);
+            ((Gga)function)(handle, count, in.rho + k, in.sigma + m, per_electron, out.rho + k, out.sigma + m);
         else
-            ((Lda)function)(handle, BLOCK, in.rho, per_electron, out.rho);
+            ((Lda)function)(handle, count, in.rho + k, per_electron, out.rho + k);
+    }
+
+    // Some of libxc's formulas break down next to a node of a spin's density, so evaluate the point without
+    // that spin. Any other NaN stays, to be seen.
+    void repair(int spins, int i, Interleaved& in, double* per_electron, Interleaved& out) const {
+        for (int s = 0; s < spins; ++s)
+            if (in.rho[spins * i + s] < NEGLIGIBLE_DENSITY) in.clear_spin(spins, i, s);
+        call(spins, i, 1, in, per_electron, out);
+        for (int s = 0; s < spins; ++s)
+            if (in.rho[spins * i + s] == 0) out.clear_spin(spins, i, s);
     }
 
     void scatter(int spins, int i, const Variables& variables, const Interleaved& out, Variables& slopes) const {
