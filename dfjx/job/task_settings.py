@@ -15,9 +15,7 @@ from dfjx.system.molecule import Molecule
 DISTANCE_RANGE = (0.3, 100.0)  # Å; from well inside the shortest bond to far beyond any interaction
 ANGLE_RANGE = (1.0, 179.0)  # degrees; a straight angle has no derivative
 LARGEST_DIHEDRAL = 720.0  # degrees; room for a full turn from anywhere
-SAME_STRUCTURE = (
-    0.01  # bohr; end points that can be laid on each other to within this have no path between them
-)
+SAME_STRUCTURE = 0.01  # bohr; end points that lie on each other so well have no path between them
 
 AtomNumber = Annotated[int, Meta(ge=1)]
 CoordinateAtoms = Annotated[
@@ -104,7 +102,7 @@ def check_task_settings(
     scan: ScanSettings,
     product: Molecule | None = None,
 ) -> None:
-    """Refuse what `task` cannot do with this molecule. `product` is the structure that `neb.product` gives."""
+    """Refuse what `task` cannot do with this molecule. `product` is what `neb.product` gives."""
     constrained = "frozen" if optimization.frozen else "fixed" if optimization.fixed else None
     if task in ("irc", "neb") and constrained:
         raise TaskSettingsError(
@@ -201,7 +199,7 @@ def _check_coordinate(key: str, atoms: tuple[int, ...], molecule: Molecule) -> N
         if abs(bonds[first] @ bonds[first + 1]) > math.cos(math.radians(ANGLE_RANGE[0])):
             raise TaskSettingsError(
                 key,
-                f"atoms {list(atoms[first : first + 3])} lie on a line, where this coordinate has no direction. "
+                f"atoms {list(atoms[first : first + 3])} lie on a line, where this coordinate is singular. "
                 "Bend them by a few degrees in the geometry, or choose other atoms.",
             )
 

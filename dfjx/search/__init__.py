@@ -1,0 +1,1 @@
+"""Walks on an energy surface, and what its curvature says. Nothing here prints or touches a file."""

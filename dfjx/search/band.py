@@ -1,0 +1,112 @@
+"""The climbing-image nudged elastic band (Henkelman, Uberuaga and Jónsson), relaxed by ASE."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from ase.mep.neb import NEB, idpp_interpolate
+from ase.optimize import BFGS, FIRE
+from ase.optimize.optimize import Optimizer
+
+from dfjx.search.ase_bridge import ASE_FORCE, PointCalculator, to_atoms
+from dfjx.search.convergence import FAILURES_IN_A_ROW, Criteria, scf_tolerance
+from dfjx.search.surface import Point, ScfFailure, Surface
+from dfjx.units import ANGSTROM_PER_BOHR
+
+SPRING = 1.0  # eV/Å²; about as stiff as the soft motions across the band, so that both relax together
+CLIMB_BELOW = 0.02  # hartree/bohr; before the band has settled this far, its top may be the wrong image
+JITTER = 0.05  # bohr; breaks a symmetry that would hold the band on a ridge, or send atoms through each other
+LONGEST_MOVE = 0.1  # Å in one step
+PATIENCE = 20  # steps without a new lowest force; a band's forces have no energy, which can mislead BFGS
+
+
+@dataclass(frozen=True)
+class Band:
+    points: list[Point]  # both ends included
+    force: float  # the largest on any image, springs included
+    climbing: bool
+
+    @property
+    def top(self) -> int:
+        return 1 + int(np.argmax([point.energy for point in self.points[1:-1]]))
+
+    @property
+    def has_barrier(self) -> bool:
+        return self.points[self.top].energy > max(self.points[0].energy, self.points[-1].energy)
+
+
+class BandSearch:
+    """Quasi-Newton steps while they make progress, then the slow but sure damped dynamics of FIRE."""
+
+    def __init__(self, surface: Surface, ends: tuple[Point, Point], images: int, criteria: Criteria) -> None:
+        """The ends must lie on each other as well as they can."""
+        self._surface = surface
+        self._criteria = criteria
+        self._tightest = criteria.final_tolerance(surface.tolerance)
+        self._tolerance = scf_tolerance(1.0, self._tightest)
+        self._points = [ends[0]] * (images + 1) + [ends[1]]
+        self._neb = _first_band(surface.numbers, ends, images)
+        for index, image in enumerate(self._neb.images):
+            image.calc = PointCalculator(partial(self._evaluate, index))
+
+    def run(self, max_steps: int, report: Callable[[Band], None]) -> tuple[Band, str]:
+        """The last band, and why it has not converged. Raises ScfFailure if the first band has no energy."""
+        band = best = self._measure()
+        report(band)
+        kind, optimizer, stalled = BFGS, None, 0
+        for _ in range(max_steps):
+            climb = band.has_barrier and (band.climbing or band.force < CLIMB_BELOW)
+            if climb != self._neb.climb:
+                self._neb.climb, optimizer, stalled = climb, None, 0
+                best = self._measure()
+            optimizer = optimizer or kind(self._neb, logfile=None, maxstep=LONGEST_MOVE)
+            self._tolerance = scf_tolerance(band.force, self._tightest)
+            try:
+                band = self._step(optimizer)
+            except ScfFailure as failure:
+                return band, str(failure)
+            report(band)
+            if band.force < self._criteria.band_force and band.climbing == band.has_barrier:
+                return band, ""
+            best, stalled = (band, 0) if band.force < best.force else (best, stalled + 1)
+            if kind is BFGS and stalled == PATIENCE:
+                self._surface.note("The band has stalled; going on from its best shape with damped dynamics.")
+                kind, optimizer = FIRE, None
+                self._neb.set_positions(
+                    np.vstack([p.coordinates for p in best.points[1:-1]]) * ANGSTROM_PER_BOHR
+                )
+        return band, (
+            f"the band has not converged in {max_steps} steps. "
+            "Raise neb.max_steps and run again to go on from here."
+        )
+
+    def _step(self, optimizer: Optimizer) -> Band:
+        before = self._neb.get_positions()
+        optimizer.step()
+        for _ in range(FAILURES_IN_A_ROW - 1):
+            try:
+                return self._measure()
+            except ScfFailure:
+                self._surface.note("The SCF failed at an image, so a shorter step is taken.")
+                self._neb.set_positions((before + self._neb.get_positions()) / 2)
+        return self._measure()
+
+    def _measure(self) -> Band:
+        force = float(np.abs(self._neb.get_forces()).max()) / ASE_FORCE
+        return Band(list(self._points), force, self._neb.climb)
+
+    def _evaluate(self, index: int, coordinates: np.ndarray) -> Point:
+        if 0 < index < len(self._points) - 1:
+            self._points[index] = self._surface.evaluate(coordinates, self._tolerance)
+        return self._points[index]
+
+
+def _first_band(numbers: tuple[int, ...], ends: tuple[Point, Point], images: int) -> NEB:
+    """Interpolates the distances between atoms (Smidstrup et al.), which keeps bonds whole."""
+    line = np.linspace(ends[0].coordinates, ends[1].coordinates, images + 2)
+    bulge = np.sin(np.linspace(0, np.pi, images + 2)[1:-1])[:, None, None]
+    line[1:-1] += JITTER * bulge * np.random.default_rng(0).uniform(-1, 1, line[0].shape)
+    neb = NEB([to_atoms(numbers, image) for image in line], k=SPRING, method="improvedtangent")
+    idpp_interpolate(neb, traj=None, log=None)
+    return neb

@@ -1,0 +1,112 @@
+"""The directions in which atoms may move: not as a rigid whole, and not against a constraint."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfjx.search import primitives
+from dfjx.search.surface import Point
+
+LINEAR_WIDTH = 0.02  # bohr off the axis; above what rounding or a loose search leaves, a bend of about 1.5°
+NEGLIGIBLE = 1e-6  # singular values and lengths below this, among unit vectors, are rounding
+NEW_DIRECTION = 1e-3  # what must be left of a unit vector for it to extend a basis without loss of digits
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """A distance (bohr), angle or dihedral (radians) that is held. Atoms are numbered from 0."""
+
+    atoms: tuple[int, ...]
+    target: float
+
+    def miss(self, coordinates: np.ndarray) -> float:
+        miss = float(primitives.value(coordinates[list(self.atoms)])) - self.target
+        return miss if len(self.atoms) < 4 else (miss + np.pi) % (2 * np.pi) - np.pi
+
+
+@dataclass(frozen=True)
+class Constraints:
+    frozen: tuple[int, ...] = ()
+    fixed: tuple[Fixed, ...] = ()
+
+    def largest_miss(self, coordinates: np.ndarray) -> float:
+        return max((abs(fixed.miss(coordinates)) for fixed in self.fixed), default=0.0)
+
+    def normals(self, coordinates: np.ndarray) -> np.ndarray:
+        """The gradient of each constraint, as a row."""
+        rows = np.zeros((len(self.fixed) + 3 * len(self.frozen), *coordinates.shape))
+        for row, fixed in zip(rows, self.fixed, strict=False):
+            row[list(fixed.atoms)] = primitives.gradient(coordinates[list(fixed.atoms)])
+        for index, atom in enumerate(self.frozen):
+            rows[len(self.fixed) + 3 * index :][:3, atom] = np.eye(3)
+        return rows.reshape(len(rows), coordinates.size)
+
+    def forbidden(self, coordinates: np.ndarray) -> np.ndarray:
+        """Orthonormal rows that span the constrained directions and the rigid motions left free."""
+        normals = _row_space(self.normals(coordinates))
+        rigid = rigid_motions(coordinates, np.ones(len(coordinates)))
+        if len(normals):
+            mixtures, hindrance, _ = np.linalg.svd(rigid @ normals.T)
+            rigid = mixtures[:, np.count_nonzero(hindrance > NEGLIGIBLE) :].T @ rigid
+        return np.vstack([normals, rigid])
+
+    def free_part(self, coordinates: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        forbidden = self.forbidden(coordinates)
+        return vector - (forbidden.T @ (forbidden @ vector.ravel())).reshape(vector.shape)
+
+    def largest_force(self, point: Point) -> float:
+        return float(np.abs(self.free_part(point.coordinates, point.gradient)).max())
+
+
+def rotation_axes(coordinates: np.ndarray) -> np.ndarray:
+    """The axes about which a rotation moves atoms, as rows: none for an atom, two for a linear molecule."""
+    if len(coordinates) == 1:
+        return np.empty((0, 3))
+    centred = coordinates - coordinates.mean(axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1].T
+    linear = np.linalg.norm(centred @ axes[:2].T, axis=1).max() < LINEAR_WIDTH
+    return axes[:2] if linear else axes
+
+
+def rigid_motions(coordinates: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    """Translations and rotations in mass-weighted coordinates, as orthonormal rows."""
+    centred = coordinates - coordinates.mean(axis=0)
+    motions = [np.broadcast_to(axis, centred.shape) for axis in np.eye(3)]
+    motions += [np.cross(axis, centred) for axis in rotation_axes(coordinates)]
+    return _row_space((np.array(motions) * np.sqrt(masses)[:, None]).reshape(len(motions), -1))
+
+
+def complement(rows: np.ndarray) -> np.ndarray:
+    """Orthonormal rows that span what the orthonormal `rows` do not.
+
+    Gram-Schmidt on the unit vectors gives every machine the same basis, which an SVD would not.
+    """
+    count, size = rows.shape
+    basis = np.vstack([rows, np.zeros((size - count, size))])
+    for vector in np.eye(size):
+        for _ in range(2):
+            vector = vector - basis[:count].T @ (basis[:count] @ vector)
+        if (length := np.linalg.norm(vector)) > NEW_DIRECTION:
+            basis[count] = vector / length
+            count += 1
+    return basis[len(rows) :]
+
+
+def with_fixed_sign(vector: np.ndarray) -> np.ndarray:
+    """An eigenvector with its first large element positive, whatever sign the solver gave it."""
+    sizes = np.abs(vector.ravel())
+    return vector * np.sign(vector.ravel()[np.argmax(sizes > 0.7 * sizes.max())])
+
+
+def superposed(moving: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """`moving`, turned and shifted to lie as close to `target` as it can (Kabsch)."""
+    centre = target.mean(axis=0)
+    centred = moving - moving.mean(axis=0)
+    left, _, right = np.linalg.svd(centred.T @ (target - centre))
+    left[:, -1] *= np.linalg.det(left @ right)  # no reflection
+    return centred @ left @ right + centre
+
+
+def _row_space(rows: np.ndarray) -> np.ndarray:
+    _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
+    return directions[sizes > NEGLIGIBLE]

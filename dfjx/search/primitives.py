@@ -1,0 +1,60 @@
+"""Distances, angles and dihedrals with their derivatives, for stacks of atom pairs, triples or quadruples.
+
+`positions` has the shape (..., atoms, 3), and the number of atoms says which coordinate is meant. Angles are
+in radians, and dihedrals have the IUPAC sign.
+"""
+
+import numpy as np
+
+COMPLEX_STEP = 1e-30  # Im f(x + ih) / h = f'(x) has no cancellation, so h may be far below rounding
+
+
+def value(positions: np.ndarray) -> np.ndarray:
+    bonds = _bonds(positions)
+    if len(bonds) == 1:
+        return _length(bonds[0])[..., 0]
+    normal = np.cross(bonds[0], bonds[1])
+    if len(bonds) == 2:
+        return np.arctan2(_length(normal), -_dot(bonds[0], bonds[1]))[..., 0]
+    far_normal = np.cross(bonds[1], bonds[2])
+    return np.arctan2(_length(bonds[1]) * _dot(bonds[0], far_normal), _dot(normal, far_normal))[..., 0]
+
+
+def gradient(positions: np.ndarray) -> np.ndarray:
+    """Wilson's s vectors. Analytic in complex positions too, which gives the second derivatives."""
+    bonds = _bonds(positions)
+    if len(bonds) == 1:
+        direction = bonds[0] / _length(bonds[0])
+        return np.stack([-direction, direction], axis=-2)
+    normal = np.cross(bonds[0], bonds[1])
+    if len(bonds) == 2:
+        first, last = (np.cross(normal, bond) / (_length(normal) * _dot(bond, bond)) for bond in bonds)
+        return np.stack([-first, first + last, -last], axis=-2)
+    axis, far_normal = bonds[1], np.cross(bonds[1], bonds[2])
+    first = -_length(axis) * normal / _dot(normal, normal)
+    last = _length(axis) * far_normal / _dot(far_normal, far_normal)
+    shared = (_dot(bonds[0], axis) * first - _dot(bonds[2], axis) * last) / _dot(axis, axis)
+    return np.stack([first, -first - shared, shared - last, last], axis=-2)
+
+
+def hessian_times(positions: np.ndarray, displacements: np.ndarray) -> np.ndarray:
+    return gradient(positions + 1j * COMPLEX_STEP * displacements).imag / COMPLEX_STEP
+
+
+def hessian(positions: np.ndarray) -> np.ndarray:
+    """Second derivatives, of the shape (..., atoms, 3, atoms, 3)."""
+    atoms = positions.shape[-2]
+    unit_displacements = np.eye(3 * atoms).reshape(atoms, 3, atoms, 3)
+    return hessian_times(positions[..., None, None, :, :], unit_displacements)
+
+
+def _bonds(positions: np.ndarray) -> np.ndarray:
+    return np.moveaxis(np.diff(positions, axis=-2), -2, 0)
+
+
+def _dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return (left * right).sum(axis=-1, keepdims=True)
+
+
+def _length(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(_dot(vectors, vectors))

@@ -1,0 +1,104 @@
+"""A saddle search that checks where it has ended, and leaves a saddle of higher order downhill."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import eigh
+
+from dfjx.search.motions import Constraints, complement, rigid_motions, with_fixed_sign
+from dfjx.search.stationary import Search, SearchResult, Step
+from dfjx.search.stepper import model_hessian
+from dfjx.search.surface import Point, ScfFailure, Surface
+from dfjx.search.vibrations import count_imaginary, isotope_masses, points_either_side, to_wavenumbers
+
+LANCZOS_VECTORS = (
+    16  # against the model Hessian, negative curvatures stand out and are found well within this
+)
+SOFTEST_MODEL = 2e-3  # hartree/bohr², as of a methyl torsion; added to the model so that it has an inverse
+RESTART_SHARE = 1e-3  # of a random vector in each new direction, for when degenerate modes exhaust the old
+ESCAPES = 2
+ESCAPE_STEP = 0.3  # bohr; far enough from a plane of symmetry for the forces to exceed any criterion
+
+
+@dataclass(frozen=True)
+class SaddleResult(SearchResult):
+    order: int | None = None  # the number of imaginary modes; None if no stationary point was reached
+
+
+def find_saddle(search: Search, coordinates: np.ndarray) -> SaddleResult:
+    steps: list[Step] = []
+    for escape in range(ESCAPES + 1):
+        try:
+            result = replace(search, order=1, max_steps=search.max_steps - len(steps)).run(coordinates)
+            steps += result.steps
+            if result.problem:
+                return SaddleResult(steps, result.problem)
+            search.surface.note("The forces vanish. Checking the curvature.")
+            wavenumbers, modes = lowest_modes(search.surface, result.point, search.constraints)
+        except ScfFailure as failure:
+            if not steps:
+                raise
+            return SaddleResult(steps, str(failure))
+        order = count_imaginary(wavenumbers)
+        if order < 2 or escape == ESCAPES or len(steps) >= search.max_steps:
+            break
+        search.surface.note(f"This saddle is of order {order}. Going downhill along its second mode.")
+        coordinates = result.point.coordinates + ESCAPE_STEP * with_fixed_sign(modes[1])
+    return SaddleResult(steps, wrong_order(order), order)
+
+
+def wrong_order(order: int) -> str:
+    """Why a point with this many imaginary modes is no transition state; empty if it is one."""
+    if order == 1:
+        return ""
+    if order == 0:
+        found = "a minimum or a plateau, with no imaginary frequency"
+    else:
+        found = f"a saddle of order {order}, with {order} imaginary frequencies"
+    return f"this is not a first-order saddle but {found}. A scan or a neb run can give a better guess."
+
+
+def lowest_modes(surface: Surface, centre: Point, constraints: Constraints) -> tuple[np.ndarray, np.ndarray]:
+    """Upper bounds on the lowest wavenumbers, and their unit modes; exact for the smallest molecules.
+
+    H has as many negative eigenvalues as M^-1/2 H M^-1/2, for any positive M. With a model Hessian for M the
+    others gather near 1, so that Lanczos's method needs few gradients whatever the size of the molecule.
+    """
+    shape = centre.coordinates.shape
+    free = complement(constraints.forbidden(centre.coordinates))
+    stiffness, axes = np.linalg.eigh(free @ model_hessian(surface.numbers, centre.coordinates) @ free.T)
+    scaled = (axes / np.sqrt(stiffness + SOFTEST_MODEL)) @ axes.T @ free
+    multipliers = np.linalg.lstsq(constraints.normals(centre.coordinates).T, centre.gradient.ravel())[0]
+
+    def lagrangian_gradient(point: Point) -> np.ndarray:
+        return point.gradient.ravel() - multipliers @ constraints.normals(point.coordinates)
+
+    random = np.random.default_rng(0)  # a start without symmetry reaches modes of every symmetry
+    vectors, products = np.zeros((2, min(LANCZOS_VECTORS, len(free)), len(free)))
+    vector = random.normal(size=len(free))
+    for index in range(len(vectors)):
+        for _ in range(2):
+            vector -= vectors.T @ (vectors @ vector)
+        vectors[index] = vector / np.linalg.norm(vector)
+        ahead, behind, span = points_either_side(surface, centre, vectors[index] @ scaled)
+        products[index] = scaled @ (lagrangian_gradient(ahead) - lagrangian_gradient(behind)) / span
+        vector = products[index] + RESTART_SHARE * random.normal(size=len(free))
+    directions = vectors @ scaled
+    hessian = vectors @ products.T
+    curvatures, mixtures = eigh(
+        (hessian + hessian.T) / 2, _mass_metric(surface, centre, constraints, directions)
+    )
+    modes = mixtures.T @ directions
+    modes /= np.linalg.norm(modes, axis=1, keepdims=True)
+    return to_wavenumbers(curvatures), modes.reshape(len(modes), *shape)
+
+
+def _mass_metric(
+    surface: Surface, centre: Point, constraints: Constraints, directions: np.ndarray
+) -> np.ndarray:
+    masses = isotope_masses(surface.numbers)
+    weighted = directions * np.repeat(np.sqrt(masses), 3)
+    if not constraints.frozen:
+        rigid = rigid_motions(centre.coordinates, masses)
+        weighted -= weighted @ rigid.T @ rigid
+    return weighted @ weighted.T

@@ -1,0 +1,149 @@
+"""Sella's restricted steps in redundant internal coordinates: Hermes et al., JCTC 18, 6974 (2022)."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from dfjx.search.ase_bridge import ASE_CURVATURE, ASE_FORCE, coordinates_of, to_atoms
+from dfjx.search.convergence import CONSTRAINT_MISS
+from dfjx.search.motions import Constraints
+from dfjx.search.sella_library import load_sella
+from dfjx.search.surface import Point, ScfFailure
+from dfjx.units import ANGSTROM_PER_BOHR
+
+PROBE = 2e-3  # Å or radians, for Sella's look at the lowest mode; its default drowns in the SCF's noise
+SMALLEST_REACH = 1e-3  # Å or radians; noise in the energy must not shrink the trust radius to nothing
+DRIVE_STEP = 0.1  # Å or radians; short enough for the model Hessian to keep the rest of the molecule in shape
+DRIVE_STEPS = 2000  # enough for the longest distance that a job may ask for
+CARTESIAN_STIFFNESS = 0.3  # hartree/bohr²; between a bond and a bend, where no better model is known
+
+
+class BrokenCoordinates(Exception):
+    """Sella could not take a step in these coordinates."""
+
+
+class _InOurCode(Exception):
+    """Carries our own failures past the net that catches Sella's."""
+
+
+class Stepper:
+    """Steps towards a minimum (order 0) or a saddle (order 1), and keeps the Hessian that it learns."""
+
+    def __init__(
+        self,
+        numbers: Sequence[int],
+        coordinates: np.ndarray,
+        constraints: Constraints,
+        evaluate: Callable[[np.ndarray], Point],
+        order: int = 0,
+        internal: bool = True,
+    ) -> None:
+        self._evaluate = evaluate
+        self._atoms = to_atoms(numbers, coordinates, self._guarded_evaluate)
+        sella = load_sella()
+        held = sella.Constraints(self._atoms)
+        for atom in constraints.frozen:
+            held.fix_translation(atom)
+        for fixed in constraints.fixed:
+            fix = (held.fix_bond, held.fix_angle, held.fix_dihedral)[len(fixed.atoms) - 2]
+            target = fixed.target * ANGSTROM_PER_BOHR if len(fixed.atoms) == 2 else np.degrees(fixed.target)
+            fix(fixed.atoms, target=target)
+        options: dict[str, Any] = {}
+        if not internal:
+            free = not constraints.frozen
+            stiffness = CARTESIAN_STIFFNESS * ASE_CURVATURE * np.eye(coordinates.size)
+            options = {"H0": stiffness, "proj_trans": free, "proj_rot": free}
+        with sella_guard():
+            self._sella = sella.Sella(
+                self._atoms,
+                order=order,
+                internal=internal,
+                constraints=held,
+                logfile=None,
+                eta=PROBE,
+                **options,
+            )
+        self._sella.delta_min = SMALLEST_REACH
+
+    @property
+    def coordinates(self) -> np.ndarray:
+        return coordinates_of(self._atoms)
+
+    def step(self) -> None:
+        """Move to the next geometry and evaluate it. If its SCF fails, go back and halve the reach."""
+        try:
+            with sella_guard():
+                self._sella.step()
+        except ScfFailure:
+            pes = self._sella.pes
+            reach = np.abs(pes.get_x() - pes.curr["x"]).max()
+            self._sella.delta = min(self._sella.delta, max(reach, 10 * PROBE)) / 2
+            pes.restore()
+            raise
+
+    def largest_force(self) -> float:
+        """The largest force that these coordinates can see and relax."""
+        with sella_guard():
+            return float(np.abs(self._sella.pes.get_projected_forces()).max()) / ASE_FORCE
+
+    def drive_to_constraints(self) -> None:
+        """Meet the constraints with the least strain in the model Hessian. This costs no gradient."""
+        pes = self._sella.pes
+        with sella_guard():
+            for _ in range(DRIVE_STEPS):
+                if np.abs(pes.get_res()).max() < CONSTRAINT_MISS / 10:
+                    return
+                step, free = pes.get_scons(), pes.get_Ufree()
+                model = pes.int.guess_hessian()
+                step = step - free @ np.linalg.solve(free.T @ model @ free, free.T @ model @ step)
+                pes.set_x(pes.get_x() + step * min(1.0, DRIVE_STEP / np.abs(step).max()))
+                if pes.bad_int:
+                    return
+
+    def _guarded_evaluate(self, coordinates: np.ndarray) -> Point:
+        if not np.isfinite(coordinates).all():
+            raise ValueError("the step is not finite")
+        return outside_sella(self._evaluate, coordinates)
+
+
+def model_hessian(numbers: Sequence[int], coordinates: np.ndarray) -> np.ndarray:
+    """Sella's positive guess from the bond lengths, in Cartesian hartree/bohr²."""
+    size = coordinates.size
+    try:
+        with sella_guard():
+            internals = load_sella().Internals(to_atoms(numbers, coordinates))
+            internals.find_all_bonds()
+            internals.find_all_angles()
+            internals.find_all_dihedrals()
+            wilson = internals.jacobian()
+            model = wilson.T @ internals.guess_hessian() @ wilson / ASE_CURVATURE
+            coupling = model[size:, :size]  # to the dummy atoms of straight angles, which are left to relax
+            relaxation = coupling.T @ np.linalg.pinv(model[size:, size:]) @ coupling
+            return np.asarray_chkfinite(model[:size, :size] - relaxation)
+    except BrokenCoordinates:
+        return CARTESIAN_STIFFNESS * np.eye(size)
+
+
+def outside_sella(evaluate: Callable[[np.ndarray], Point], coordinates: np.ndarray) -> Point:
+    """Call back from within `sella_guard`, so that a defect in the engine is not taken for a bad step."""
+    try:
+        return evaluate(coordinates)
+    except Exception as error:
+        raise _InOurCode from error
+
+
+@contextmanager
+def sella_guard() -> Iterator[None]:
+    """Sella meets singular coordinates with warnings and errors of many kinds; we judge the outcome."""
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module=r"sella|scipy|ase\.")
+            yield
+    except _InOurCode as carrier:
+        assert carrier.__cause__ is not None
+        raise carrier.__cause__ from None
+    except (ArithmeticError, AssertionError, IndexError, RuntimeError, ValueError) as error:
+        raise BrokenCoordinates(str(error) or type(error).__name__) from error

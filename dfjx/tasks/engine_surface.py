@@ -1,0 +1,142 @@
+"""The engine as a search sees it: journalled, started from the nearest density, and retried if it fails."""
+
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from dfjx.search.surface import Point, ScfFailure
+from dfjx.solution import Seed, Solution
+from dfjx.tasks.context import TaskContext
+from dfjx.tasks.journal import Entry, Journal, surface_name
+
+JOURNAL = ".journal"
+SAME_STATE = 1e-5  # hartree; two solutions at one geometry that differ by more are different states
+SEEDS_KEPT = 3  # the centre of a Hessian, and the points either side of it
+
+
+class EngineSurface:
+    """Ghost atoms stay where they are, and the search does not see them."""
+
+    def __init__(self, context: TaskContext) -> None:
+        job = context.job
+        self.real = np.logical_not(job.molecule.ghosts)
+        self.numbers = tuple(np.array(job.molecule.numbers)[self.real].tolist())
+        self.tolerance = job.scf.tolerance
+        self.computed = self.resumed = 0  # gradients
+        self.seeds_kept = SEEDS_KEPT
+        self.latest: Solution | None = None
+        self._context = context
+        self._seeds: list[Seed] = []  # the most recently used is last
+        self._held: Solution | None = None
+        self._entries: WeakKeyDictionary[Point, Entry] = WeakKeyDictionary()
+        path = context.path(JOURNAL, listed=False)
+        self._journal = Journal(path, surface_name(job), context.fresh)
+        if self._journal.remark:
+            self.note(f"{path.name} {self._journal.remark}.")
+        if self._journal.pending:
+            self.note(
+                f"Resuming from the {self._journal.pending} gradients in {path.name}; --fresh would not."
+            )
+
+    @property
+    def gradients(self) -> int:
+        return self.computed + self.resumed
+
+    def note(self, text: str) -> None:
+        self._context.log.note(text)
+
+    def with_ghosts(self, coordinates: np.ndarray) -> np.ndarray:
+        whole = self._context.job.molecule.coordinates.copy()
+        whole[self.real] = coordinates
+        return whole
+
+    def evaluate(self, coordinates: np.ndarray, tolerance: float) -> Point:
+        whole = self.with_ghosts(coordinates)
+        pending = self._journal.pending
+        if entry := self._journal.replay(whole, tolerance):
+            self.resumed += entry.gradient is not None
+        else:
+            if pending:
+                self.note(
+                    f"From here the search differs from the saved one, whose last {pending} points lapse."
+                )
+            entry = self._compute(whole, tolerance)
+        if entry.gradient is None:
+            raise ScfFailure(
+                "the SCF does not converge at the next geometry, from the last density or from atoms. "
+                "Check the geometry, charge and multiplicity, or raise scf.max_iterations."
+            )
+        point = Point(
+            np.array(entry.coordinates)[self.real],
+            entry.energy,
+            np.array(entry.gradient)[self.real],
+            np.array(entry.dipole),
+            entry.tolerance,
+        )
+        self._entries[point] = entry
+        return point
+
+    def hold(self, point: Point) -> None:
+        """Keep the orbitals of `point`, if they are at hand, while the search goes elsewhere."""
+        if self.latest and self._is_at(self.latest, point):
+            self._held = self.latest
+
+    def solution_at(self, point: Point) -> Solution:
+        """The orbitals that belong to `point`. If they are gone this costs an SCF, but no gradient."""
+        self.hold(point)
+        if self._held and self._is_at(self._held, point):
+            return self._held
+        entry = self._entries[point]
+        solution = self._solve(np.array(entry.coordinates), point.tolerance, gradient=False)
+        if solution.converged and abs(solution.energy - point.energy) > SAME_STATE:
+            self._context.engine.forget()
+            solution = self._context.evaluate(solution.molecule.coordinates, False, point.tolerance)
+        if not solution.converged:
+            return solution
+        if abs(solution.energy - point.energy) > SAME_STATE:
+            raise ScfFailure(
+                f"the SCF at the final geometry now ends {solution.energy - point.energy:+.1e} hartree from "
+                "the state that the search followed. Run again with --fresh, and check the multiplicity."
+            )
+        return replace(solution, gradient=np.array(entry.gradient))
+
+    def _is_at(self, solution: Solution, point: Point) -> bool:
+        there = np.array_equal(solution.molecule.coordinates[self.real], point.coordinates)
+        return there and solution.energy == point.energy and solution.gradient is not None
+
+    def _compute(self, coordinates: np.ndarray, tolerance: float) -> Entry:
+        solution = self._solve(coordinates, tolerance, gradient=True)
+        if solution.converged and solution.gradient is not None and np.isfinite(solution.gradient).all():
+            gradient, dipole = solution.gradient.tolist(), solution.dipole.tolist()
+            entry = Entry(coordinates.tolist(), tolerance, float(solution.energy), gradient, dipole)
+            self._journal.append(entry)
+            self._context.save_checkpoint(solution.seed)
+            self.computed += 1
+        else:
+            self._journal.append(entry := Entry(coordinates.tolist(), tolerance))
+        return entry
+
+    def _solve(self, coordinates: np.ndarray, tolerance: float, gradient: bool) -> Solution:
+        context = self._context
+        solution = context.evaluate(coordinates, gradient, tolerance, self._nearest_seed(coordinates))
+        if not solution.converged:
+            self.note("The SCF has not converged; going on from where it stopped.")
+            solution = context.evaluate(coordinates, gradient, tolerance, solution.seed)
+        if not solution.converged:
+            self.note("The SCF has not converged; starting again from atoms.")
+            context.engine.forget()
+            solution = context.evaluate(coordinates, gradient, tolerance)
+        self.latest = solution
+        if solution.converged:
+            self._seeds = [*self._seeds, solution.seed][-self.seeds_kept :]
+        return solution
+
+    def _nearest_seed(self, coordinates: np.ndarray) -> Seed | None:
+        """None if the engine's own last solution is the nearest, so that it may use its whole history."""
+        seeds = self._seeds + ([self._held.seed] if self._held else [])
+        if not seeds:
+            return None
+        nearest = min(reversed(seeds), key=lambda seed: np.linalg.norm(seed.coordinates - coordinates))
+        self._seeds = [seed for seed in self._seeds if seed is not nearest] + [nearest]
+        return None if self.latest and nearest is self.latest.seed else nearest

@@ -1,0 +1,131 @@
+"""The record of every gradient that a search has finished, from which the same search goes on.
+
+The optimisers are deterministic, so replaying the gradients restores their whole state, and nothing of theirs
+has to be stored. The file is text: "dfjx journal VERSION SURFACE", then "CRC32 JSON" for each gradient.
+"""
+
+import hashlib
+import os
+import re
+import zlib
+from collections import deque
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from dfjx import __version__
+from dfjx.errors import InputError
+from dfjx.files import write_text
+from dfjx.job import Job
+from dfjx.output.paths import write_failure
+
+VERSION = 1
+SAME_GEOMETRY = 1e-4  # bohr; far above what another machine's rounding does to a step, far below a step
+_HEADER = re.compile(rb"dfjx journal (\d{1,9})\b *(\w*).*\n")
+
+Vector = tuple[float, float, float]
+
+
+class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
+    """Hartree and bohr, ghost atoms included. A failed SCF has no gradient."""
+
+    coordinates: list[Vector]
+    tolerance: float
+    energy: float = 0.0
+    gradient: list[Vector] | None = None
+    dipole: Vector = (0.0, 0.0, 0.0)
+
+
+def surface_name(job: Job) -> str:
+    """A digest of the start and of all that the energy depends on. The task is no part of it."""
+    molecule, method = job.molecule, job.method
+    facts = (
+        (__version__, molecule.symbols, molecule.coordinates.round(8) + 0.0),
+        (molecule.charge, molecule.multiplicity, job.scf.reference),
+        (method.basis, method.fitting_basis, method.functional.name),
+        (method.scheme, method.grid, method.dispersion),
+    )
+    return hashlib.sha256(msgspec.json.encode(facts, enc_hook=lambda array: array.tolist())).hexdigest()
+
+
+class Journal:
+    def __init__(self, path: Path, surface: str, fresh: bool = False) -> None:
+        self.remark = ""  # what the user should know about the file that was found
+        self._path = path
+        self._pending: deque[tuple[Entry, int]] = deque()  # each with the length of its line
+        self._end = 0  # of what has been replayed or written
+        self._header = f"dfjx journal {VERSION} {surface}\n"
+        if not fresh and path.exists():
+            self._read(surface)
+        if not self._pending:
+            write_text(path, self._header)
+            self._end = len(self._header)
+
+    @property
+    def pending(self) -> int:
+        """How many entries wait to be replayed."""
+        return len(self._pending)
+
+    def replay(self, coordinates: np.ndarray, tolerance: float) -> Entry | None:
+        """The next entry, if it answers this request. If not, the search has taken another way."""
+        if self._pending:
+            entry, length = self._pending.popleft()
+            stored = np.array(entry.coordinates)
+            near = stored.shape == coordinates.shape and np.abs(stored - coordinates).max() < SAME_GEOMETRY
+            if near and entry.tolerance <= tolerance:
+                self._end += length
+                return entry
+            self._pending.clear()
+        return None
+
+    def append(self, entry: Entry) -> None:
+        """Write `entry` after the last one that was used, in place of anything there."""
+        body = msgspec.json.encode(entry)
+        line = b"%08x %s\n" % (zlib.crc32(body), body)
+        try:
+            with open(self._path, "r+b") as stream:
+                stream.seek(self._end)
+                stream.truncate()
+                stream.write(line)
+                stream.flush()
+                os.fsync(stream.fileno())
+        except OSError as error:
+            raise write_failure(self._path, error) from None
+        self._end += len(line)
+
+    def _read(self, surface: str) -> None:
+        with open(self._path, "rb") as stream:
+            header = _HEADER.fullmatch(stream.readline(2 * len(self._header)))
+            if header and int(header[1]) > VERSION:
+                raise InputError(
+                    f"{self._path}: its format, version {int(header[1])}, needs a newer dfjx. "
+                    "Upgrade, or start over with --fresh."
+                )
+            if header is None:
+                self.remark = "is damaged, so the search starts over"
+            elif header[2] != surface.encode():
+                self.remark = (
+                    "belongs to another geometry, method or version of dfjx, so the search starts over"
+                )
+            else:
+                self._end = len(header[0])
+                for line in stream:
+                    if (entry := _decoded(line)) is None:
+                        if line.endswith(b"\n"):  # a kill may cut the last line short, which is no damage
+                            self.remark = f"is damaged, so only its first {self.pending} gradients are used"
+                        break
+                    self._pending.append((entry, len(line)))
+        while self._pending and self._pending[-1][0].gradient is None:  # what stopped the run gets a new try
+            self._pending.pop()
+
+
+def _decoded(line: bytes) -> Entry | None:
+    checksum, _, body = line.rstrip(b"\r\n").partition(b" ")
+    if not line.endswith(b"\n") or checksum != b"%08x" % zlib.crc32(body):
+        return None
+    try:
+        entry = msgspec.json.decode(body, type=Entry)
+    except msgspec.DecodeError:
+        return None
+    return entry if entry.gradient is None or len(entry.gradient) == len(entry.coordinates) else None

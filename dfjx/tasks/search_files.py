@@ -1,0 +1,116 @@
+"""The structures, tables and pictures that a search leaves beside its result."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from dfjx.files import write_text
+from dfjx.output.paths import write_failure
+from dfjx.search.surface import Point
+from dfjx.search.vibrations import Vibrations
+from dfjx.system.elements import SYMBOLS
+from dfjx.tasks import pictures
+from dfjx.tasks.context import TaskContext
+from dfjx.tasks.engine_surface import EngineSurface
+from dfjx.units import ANGSTROM_PER_BOHR, EV_PER_HARTREE, KCAL_PER_MOL_PER_HARTREE
+
+TRAJECTORY = ".trajectory.xyz"
+
+
+class SearchFiles:
+    def __init__(self, context: TaskContext, surface: EngineSurface) -> None:
+        self._context = context
+        self._surface = surface
+        self._symbols = [SYMBOLS[number] for number in surface.numbers]
+        self._trajectory_started = False
+
+    def remove(self, suffixes: Iterable[str]) -> None:
+        """An earlier run's files must not be taken for this one's, should it stop short."""
+        for suffix in suffixes:
+            self._context.path(suffix, listed=False).unlink(missing_ok=True)
+
+    def text(self, suffix: str, text: str) -> None:
+        write_text(self._context.path(suffix), text)
+
+    def geometry(self, suffix: str, point: Point, converged: bool = True) -> None:
+        """A plain XYZ file from which the next job can start: with ghost atoms, charge and spin."""
+        coordinates = self._surface.with_ghosts(point.coordinates) * ANGSTROM_PER_BOHR
+        title = f"{self._state(point)} converged={'T' if converged else 'F'}"
+        self.text(suffix, _xyz(title, self._context.job.molecule.symbols, coordinates))
+
+    def add_to_trajectory(self, point: Point) -> None:
+        """The file is begun anew by each run, and replayed steps come here like computed ones."""
+        if not self._trajectory_started:
+            self.text(TRAJECTORY, "")
+            self._trajectory_started = True
+        path = self._context.path(TRAJECTORY)
+        try:
+            with open(path, "ab") as stream:
+                stream.write(self._frame(point).encode())
+        except OSError as error:
+            raise write_failure(path, error) from None
+
+    def profile(
+        self, title: str, x_label: str, points: Sequence[Point], zero: float, columns: Mapping[str, Sequence]
+    ) -> None:
+        """A path as frames, a table and a picture. The first of `columns` is the abscissa."""
+        relative = [(point.energy - zero) * KCAL_PER_MOL_PER_HARTREE for point in points]
+        table = {
+            "point": range(1, len(points) + 1),
+            **columns,
+            "energy_hartree": [f"{point.energy:.9f}" for point in points],
+            "relative_energy_kcal_mol": [f"{energy:.4f}" for energy in relative],
+        }
+        rows = [table, *zip(*table.values(), strict=True)]
+        self.text(".path.csv", "".join(",".join(map(_cell, row)) + "\n" for row in rows))
+        self.text(".path.xyz", "".join(map(self._frame, points)))
+        panel = pictures.Panel("Relative energy (kcal/mol)", relative)
+        self.text(".path.svg", pictures.chart(title, x_label, next(iter(columns.values())), panel))
+
+    def convergence(self, energies: Sequence[float], forces: Sequence[float], threshold: float) -> None:
+        relative = (np.array(energies) - energies[-1]) * KCAL_PER_MOL_PER_HARTREE
+        panels = (
+            pictures.Panel("Energy above the last (kcal/mol)", relative),
+            pictures.Panel("Largest force (hartree/bohr)", forces, logarithmic=True, threshold=threshold),
+        )
+        self.text(".convergence.svg", pictures.chart("Convergence", "Step", range(len(forces)), *panels))
+
+    def modes(self, point: Point, vibrations: Vibrations) -> None:
+        """Molden's format for vibrations, which has coordinates in bohr, and the spectrum."""
+        lines = ["[Molden Format]", "[FREQ]", *(f"{number:12.4f}" for number in vibrations.wavenumbers)]
+        lines += ["[FR-COORD]", *_rows(self._symbols, point.coordinates), "[FR-NORM-COORD]"]
+        for number, mode in enumerate(vibrations.modes, start=1):
+            lines += [f"vibration {number}", *(f"{x:11.6f} {y:11.6f} {z:11.6f}" for x, y, z in mode)]
+        lines += ["[INT]", *(f"{intensity:12.4f}" for intensity in vibrations.intensities)]
+        self.text(".modes.molden", "\n".join(lines) + "\n")
+        self.text(".ir.svg", pictures.spectrum(vibrations.wavenumbers, vibrations.intensities))
+
+    def _state(self, point: Point) -> str:
+        molecule = self._context.job.molecule
+        return (
+            f"energy_hartree={point.energy:.9f} charge={molecule.charge} multiplicity={molecule.multiplicity}"
+        )
+
+    def _frame(self, point: Point) -> str:
+        """Extended XYZ, whose readers take `energy` in eV and `forces` in eV/Å."""
+        title = (
+            f"Properties=species:S:1:pos:R:3:forces:R:3 energy={point.energy * EV_PER_HARTREE:.8f} "
+            f'{self._state(point)} pbc="F F F"'
+        )
+        forces = -point.gradient * EV_PER_HARTREE / ANGSTROM_PER_BOHR
+        return _xyz(title, self._symbols, np.hstack([point.coordinates * ANGSTROM_PER_BOHR, forces]))
+
+
+def _xyz(title: str, symbols: Sequence[str], columns: np.ndarray) -> str:
+    return "\n".join([str(len(symbols)), title, *_rows(symbols, columns)]) + "\n"
+
+
+def _rows(symbols: Sequence[str], columns: np.ndarray) -> list[str]:
+    return [
+        f"{symbol:<3}" + "".join(f" {number:z15.10f}" for number in row)
+        for symbol, row in zip(symbols, columns.tolist(), strict=True)
+    ]
+
+
+def _cell(value: object) -> str:
+    return f"{value:z.6f}" if isinstance(value, float) else str(value).lower()
