@@ -13,7 +13,8 @@ class SettingError(InputError):
     """A problem with one setting. `load_job` adds the file and line where that was given."""
 
     def __init__(self, key: Key, cause: str) -> None:
-        super().__init__(f"{'.'.join(key)}: {cause}" if key else cause)
+        path = ".".join(quoted(name)[1:-1] for name in key)
+        super().__init__(f"{path}: {cause}" if key else cause)
         self.key = key
         self.cause = cause
 

@@ -136,7 +136,7 @@ def _section(values: Mapping[Any, Any], kind: inspect.StructType, key: Key) -> d
     for written, value in values.items():
         name = key_name(written)
         if name not in fields:
-            raise SettingError((*key, quoted(name)[1:-1]), f"unknown key.{_key_remedy(name, list(fields))}")
+            raise SettingError((*key, name), f"unknown key.{_key_remedy(name, list(fields))}")
         if name in section:
             raise SettingError((*key, name), "it is given twice. Keep one of the two.")
         if value is not None:
@@ -237,7 +237,9 @@ def _choice(value: Any, choices: tuple[Any, ...], key: Key) -> Any:
 def _number(value: Any) -> float | None:
     if isinstance(value, str):
         return to_float(_word(value))
-    is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    if isinstance(value, np.integer | np.floating):
+        value = float(value)
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
     return float(value) if is_number and -sys.float_info.max < value < sys.float_info.max else None
 
 

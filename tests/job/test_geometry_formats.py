@@ -146,14 +146,20 @@ def test_files_in_bohr(suffix, old, new, edited):
         ("mol", " H   0", " C   0", "hydrogens that the file leaves out"),
         ("sdf", "COUNTS 3", "COUNTS 4", "COUNTS"),
         ("pdb", "   0.125  -0.250", " 0.125 -0.250", "fixed columns"),
-        ("pdb", "O1  UNL", "O1 AUNL", None),
+        ("pdb", "HETATM    2", " HETATM   2", "does not start with ATOM"),
+        ("pdb", " H\n", " H ", "several atoms"),
+        ("gjf", " Cl(", "\n Cl(", "line 10: a blank line"),
+        ("inp", "  Cl", "* Cl", "text after"),
+        ("coord", " o\n", " o ", "not an atom"),
     ],
 )
 def test_damaged_files(suffix, old, new, expected, edited, refusal):
-    path = edited(suffix, old, new)
-    if expected is None:
-        path.write_text(path.read_text().replace("HO1 UNL", "HO1BUNL"))
-    assert (expected or "alternate locations") in refusal(path)
+    assert expected in refusal(edited(suffix, old, new))
+
+
+def test_alternate_locations_are_refused(samples, refusal):
+    text = (samples / "hocl.pdb").read_text().replace("O1  UNL", "O1 AUNL").replace("HO1 UNL", "HO1BUNL")
+    assert "alternate locations" in refusal({"geometry": text})
 
 
 def test_pdb_without_element_columns_goes_by_alignment(samples, write):

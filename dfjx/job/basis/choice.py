@@ -19,7 +19,7 @@ from dfjx.job.basis.sources import (
 )
 from dfjx.job.context import Context
 from dfjx.job.limits import MAX_BASIS_BYTES
-from dfjx.job.problems import Key, SettingError, quoted
+from dfjx.job.problems import Key, SettingError
 from dfjx.job.settings import DEFAULT_FITTING_BASIS, BasisChoice
 from dfjx.job.text import is_file, read_text
 from dfjx.system.basis import MAX_FITTING_L, MAX_ORBITAL_L, AtomBasis, Basis
@@ -75,9 +75,7 @@ def _by_element(
     table = choice or {}
     for entry in table:
         if entry != "default" and entry.capitalize() not in NUMBERS:
-            raise SettingError(
-                (name, quoted(entry)[1:-1]), "this is not an element. Use element symbols and `default`."
-            )
+            raise SettingError((name, entry), "this is not an element. Use element symbols and `default`.")
     entries: dict[str, tuple[Key, str]] = {}
     for symbol in symbols:
         entry = symbol.lower() if symbol.lower() in table else "default"

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from dfjx.job.geometry.atom_lines import fields, looks_like_atom, read_atoms
 from dfjx.job.geometry.frame import Frame, Line
 from dfjx.job.geometry.zmatrix import is_variable, read_variables, read_zmatrix
+from dfjx.job.text import to_float
 
 # Further pairs are those of fragments or layers.
 CHARGE_AND_MULTIPLICITY = (
@@ -37,6 +38,9 @@ def read_gaussian(lines: list[Line]) -> Iterator[Frame]:
                 raise section[0].error("dfjx has no ONIOM layers. Give the atoms to be computed as XYZ.")
             if units and "rad" in units[1]:
                 raise section[0].error("the route asks for angles in radians. Give them in degrees.")
+            for following in sections[index + 1 : index + 2]:
+                if _is_cartesian_atom(following[0]):
+                    raise following[0].error("a blank line parts this atom from the others. Remove it.")
             later = takewhile(lambda each: all(map(is_variable, each)), sections[index + 1 : index + 3])
             frame = read_specification([*section, *(line for each in later for line in each)])
             in_bohr = units and re.search(r"\b(au|bohrs?)\b", units[1])
@@ -58,13 +62,23 @@ def _is_atom_row(lines: list[Line]) -> bool:
     return len(words) >= 4 and all("." in word for word in words[-3:])
 
 
+def _is_cartesian_atom(line: Line) -> bool:
+    label, *words = _without_parameters(line).text.replace(",", " ").split() or [""]
+    is_numeric = all(to_float(word) is not None for word in words) and sum("." in word for word in words) >= 2
+    return label[:1].isalpha() and len(words) >= 3 and is_numeric
+
+
+def _without_parameters(line: Line) -> Line:
+    """Parameters such as C(Fragment=1,Iso=13) hold separators of their own."""
+    return line._replace(text=re.sub(r"\([^()=]*=[^()]*\)", "", line.text))
+
+
 def read_specification(lines: list[Line]) -> Frame:
     """Perhaps a line with charge and multiplicity, then the atoms, then any variables."""
     source = lines[0].source
     marked = [line for line in lines if re.search(r"(?i)\biso\s*=", line.text)]
     warnings = [f"{line.place}: isotopes are ignored." for line in marked[:1]]
-    # Parameters such as C(Fragment=1,Iso=13) hold separators of their own.
-    lines = [line._replace(text=re.sub(r"\([^()=]*=[^()]*\)", "", line.text)) for line in lines]
+    lines = list(map(_without_parameters, lines))
     lines = [line for line in lines if line.text.lstrip()[:1] not in ("", "#", "!")]
     state = re.fullmatch(CHARGE_AND_MULTIPLICITY, lines[0].text) if lines else None
     lines = [line for line in lines[bool(state) :] if fields(line)]

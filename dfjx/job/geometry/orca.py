@@ -33,6 +33,8 @@ def read_orca(lines: list[Line]) -> Iterator[Frame]:
         if len(body) == len(rest):
             raise line.error("this block is never closed. End it with `*`, and check that the file is whole.")
         closing = rest[len(body)]
+        if closing.text.partition("#")[0].partition("*")[2].strip("* \t"):
+            raise closing.error("there is text after the `*` that closes the block. Give one atom a line.")
         body.append(closing._replace(text=closing.text.partition("*")[0]))
         # A dollar sign freezes the coordinate before it.
         rows = [

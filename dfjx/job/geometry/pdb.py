@@ -8,6 +8,8 @@ from dfjx.job.geometry.frame import Atom, Frame, Line
 from dfjx.job.problems import quoted
 
 ATOM_RECORD = r"(?m)^(?:ATOM|HETATM)[ \t]*\d"
+_COORDINATES = r"\d\.\d{3} *-?\d{1,4}\.\d{3} *-?\d{1,4}\.\d{3}"
+_OTHER_NUMERIC_RECORDS = ("REMARK", "CRYST", "ORIGX", "SCALE", "MTRIX", "SIGATM", "HEADER", "USER")
 
 
 def read_pdb(lines: list[Line]) -> Iterator[Frame]:
@@ -21,8 +23,8 @@ def read_pdb(lines: list[Line]) -> Iterator[Frame]:
             records, title = [], ""
         elif line.text.startswith(("TITLE", "COMPND")):
             title = title or line.text[10:].strip()
-        elif re.match(r"(?i)\s*(atom|hetatm)\s*\d", line.text):
-            raise line.error("this atom record is shifted or in small letters. Start the line with ATOM.")
+        elif not line.text.startswith(_OTHER_NUMERIC_RECORDS) and re.search(_COORDINATES, line.text):
+            raise line.error("this line has coordinates, but does not start with ATOM or HETATM. Correct it.")
 
 
 def _frame(records: list[Line], title: str) -> Frame:
@@ -58,6 +60,8 @@ def _atom(line: Line) -> Atom:
             f"columns 31 to 54 hold {quoted(text[30:54])}, not x, y and z. PDB has fixed columns: "
             "save the file again, or as XYZ."
         )
+    if "ATOM" in text[54:] or "HETATM" in text[54:]:
+        raise line.error("there are several atoms on this line. Give one atom a line.")
     symbol = text[76:78].strip()
     label = symbol.capitalize() if symbol.isalpha() else _label_from_name(text[12:16])
     return make_atom(line, label, [column.strip() for column in columns])

@@ -23,6 +23,10 @@ def read_turbomole(lines: list[Line]) -> Iterator[Frame]:
         warnings.append(
             f"{lines[0].source}: the periodic cell is ignored; dfjx treats the atoms as a molecule."
         )
+    if groups[-1][0] == "$coord":
+        warnings.append(
+            f"{lines[0].source}: there is no `$end` after the atoms. Check that they are all there."
+        )
     for name, header, body in groups:
         if name != "$coord":
             continue
@@ -36,7 +40,7 @@ def read_turbomole(lines: list[Line]) -> Iterator[Frame]:
             raise header.error(f"dfjx cannot read {quoted(header.text)}. Give Cartesian coordinates in bohr.")
         rows = [(line, fields(line)) for line in body]
         for line, words in rows:
-            if len(words) < 4:
+            if len(words) not in (4, 5):
                 raise line.error(f'{quoted(line.text)} is not an atom. Write each as "x y z symbol".')
         frozen = [line for line, words in rows if words[4:5] == ["f"]]
         warnings += [
