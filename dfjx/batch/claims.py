@@ -66,7 +66,7 @@ def is_held(path: Path, scheduler: Scheduler) -> bool:
 def _holders(path: Path, scheduler: Scheduler) -> Iterator[tuple[Path, bool]]:
     try:
         tokens = list(path.iterdir())
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         return
     for token in tokens:
         try:

@@ -57,7 +57,7 @@ def run_batch(
             "--slurm needs sbatch, which is not on the PATH. For other schedulers there is --shard."
         )
     ledger = Ledger(this_process(), Scheduler(), read_only=dry_run)
-    batch = plan.enter(_candidates(selection), ledger, fresh)
+    batch = plan.enter(_candidates(selection, stream), ledger, fresh)
     states = [record.state for record in batch.records.values()]
     counts = {
         "to run": len(batch.to_run),
@@ -74,12 +74,15 @@ def run_batch(
     return batch
 
 
-def _candidates(selection: Selection) -> list[Candidate]:
+def _candidates(selection: Selection, stream: TextIO | None) -> list[Candidate]:
     template, (index, shards) = selection.template, selection.shard
     others = [path for path in (template, selection.profile) if path]
     listing = sources.list_files(selection.paths, selection.out, template is not None, others)
     if not listing.files:
         raise InputError("there are no jobs. Name job files, geometry files or folders of them.")
+    if listing.products:
+        files = counted(len(listing.products), "file")
+        emit(stream, f"Left out: {files} that these jobs wrote, such as {listing.products[0].name}")
     ours = itertools.islice(sources.expand(listing.files, selection.out), index - 1, None, shards)
     candidates = plan.validate(ours, template, selection.overrides)
     problems = [candidate.record.reason for candidate in candidates if candidate.work is None]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from dfjx.batch.claims import Claim
 from dfjx.batch.ledger import Ledger, Work
 from dfjx.batch.owners import HEARTBEAT_SECONDS
-from dfjx.batch.processes import WORKER_COMMAND, WorkerProcess, cause_of_death
+from dfjx.batch.processes import WorkerProcess, cause_of_death
 from dfjx.batch.records import Record
 from dfjx.batch.worker import Reply, Request
 from dfjx.errors import Interrupted
@@ -53,19 +53,12 @@ def share(budget: Budget, running: Sequence[tuple[int, int]], work: Work, waitin
 
 
 class Pool:
-    def __init__(
-        self,
-        ledger: Ledger,
-        budget: Budget,
-        finished: Callable[[Work, Record], None],
-        command: Sequence[str] = WORKER_COMMAND,
-    ) -> None:
+    def __init__(self, ledger: Ledger, budget: Budget, finished: Callable[[Work, Record], None]) -> None:
         self._ledger = ledger
         self._budget = budget
         # Only if it binds, so that a job that does not fit names the limit that stopped it.
         self._memory_option = budget.memory if budget.memory < memory_limit().value else None
         self._finished = finished
-        self._command = command
         self._waiting: deque[Work] = deque()
         self._elsewhere: list[Work] = []  # claimed by another batch, which may yet die
         self._idle: list[WorkerProcess] = []
@@ -122,7 +115,7 @@ class Pool:
     def _launch(self, run: _Run, fresh: bool) -> None:
         while self._idle and not self._idle[-1].lives:
             self._idle.pop().close()
-        worker = self._idle.pop() if self._idle else WorkerProcess(self._command)
+        worker = self._idle.pop() if self._idle else WorkerProcess()
         self._runs[worker] = run
         self._selector.register(worker.replies, selectors.EVENT_READ, worker)
         worker.send(Request(run.work, run.threads, self._memory_option, fresh))

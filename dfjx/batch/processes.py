@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Sequence
 from contextlib import suppress
 
 import msgspec
@@ -20,13 +19,16 @@ EXIT_SECONDS = 5.0  # for an idle worker to end by itself
 
 
 class WorkerProcess:
-    def __init__(self, command: Sequence[str]) -> None:
+    def __init__(self) -> None:
         # The engine raises these job by job. Full thread pools in 128 workers would exceed `ulimit -u`.
         environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
         try:
             self._process = subprocess.Popen(
-                [*command, str(os.getpid())], stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+                [*WORKER_COMMAND, str(os.getpid())],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=environment,
             )
         except OSError as error:
             raise ResourceError(f"cannot start a worker: {error.strerror}. Use fewer --workers.") from None

@@ -3,21 +3,19 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dfjx.batch.records import digest, name_key, read_record
 from dfjx.errors import InputError
 from dfjx.job import JOB_SUFFIXES, Frame, is_geometry_file, read_frames
-from dfjx.output.paths import LONGEST_NAME
+from dfjx.output.paths import LOG, LONGEST_NAME
 
 # The geometry files that tasks write, which a folder or `*.xyz` would bring back as jobs on a second run.
-_PRODUCT = re.compile(
-    r"(.+)\.(?:opt|ts|traj|trajectory|modes|irc|scan|neb)[a-z_-]*(?:\.new)*\.xyz", re.DOTALL
-)
+_PRODUCT = re.compile(r"(.+)\.(?:opt|trajectory|top|path|forward|reverse)(?:\.new)*\.xyz", re.DOTALL)
 # Job "a" writes a.qcschema.json, which would also be the result of a job "a.qcschema".
-_TAKEN_ENDING = re.compile(r"\.(qcschema|new)$", re.IGNORECASE)
+_TAKEN_ENDING = re.compile(r"\.(qcschema|modes|new)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -50,6 +48,7 @@ class Source:
 class Listing:
     files: list[Path]
     passed_over: list[Path]  # geometry files in folders that have job files
+    products: list[Path]  # geometry files that these very jobs wrote
 
 
 def list_files(
@@ -66,14 +65,16 @@ def list_files(
             continue
         content = [file for file in _walk(path, out) if _located(file) not in excluded]
         jobs = [file for file in content if file.suffix.lower() in JOB_SUFFIXES and not geometries_only]
-        geometries = _without_products([file for file in content if is_geometry_file(file)], jobs)
+        geometries = [file for file in content if is_geometry_file(file)]
         if not (jobs or geometries):
             kinds = "geometry files" if geometries_only else "job files (.yaml) or geometry files"
             raise InputError(f"{path}: this folder has no {kinds}. Name the files, or another folder.")
-        passed_over += geometries if jobs else []
+        passed_over += [file for file in geometries if jobs and not _PRODUCT.fullmatch(file.name)]
         found |= {_located(file): file for file in jobs or geometries}
     files = {place: path for place, path in (found | named).items() if place not in excluded}
-    return Listing([files[place] for place in sorted(files) if not _made_by(place, files)], passed_over)
+    stems = {place.parent / place.stem for place in files}
+    products = {place for place in files if _is_product(place, files, stems)}
+    return Listing([files[place] for place in sorted(files.keys() - products)], passed_over, sorted(products))
 
 
 def expand(files: Sequence[Path], out: Path | None) -> Iterator[Source]:
@@ -113,18 +114,12 @@ def _walk(top: Path, out: Path | None) -> Iterator[Path]:
         yield from (Path(folder, name) for name in names if not name.startswith("."))
 
 
-def _without_products(geometries: list[Path], jobs: list[Path]) -> list[Path]:
-    """Leave out water.opt.xyz if water.xyz or water.yaml lies beside it."""
-    stems = {(path.parent, path.stem) for path in (*geometries, *jobs)}
-    return [
-        path
-        for path in geometries
-        if not ((product := _PRODUCT.fullmatch(path.name)) and (path.parent, product[1]) in stems)
-    ]
-
-
-def _made_by(place: Path, files: dict[Path, Path]) -> bool:
-    """Whether an earlier run of this batch wrote the file."""
+def _is_product(place: Path, files: Container[Path], stems: Container[Path]) -> bool:
+    """Whether an earlier run of one of `files` wrote this geometry."""
     product = _PRODUCT.fullmatch(place.name)
-    record = read_record(place.parent, product[1]) if product else None
-    return record is not None and Path(os.path.normpath(place.parent / record.source)) in files
+    if product is None or not os.path.lexists(place.with_name(product[1] + LOG)):
+        return False
+    record = read_record(place.parent, product[1])
+    if record is None:  # then it was `dfjx run`
+        return place.with_name(product[1]) in stems
+    return Path(os.path.normpath(place.parent / record.source)) in files

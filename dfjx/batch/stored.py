@@ -37,7 +37,9 @@ def load(path: Path, kind: type[T]) -> T | None:
                 "Upgrade dfjx, or choose another folder with --out."
             )
         return msgspec.convert(document, kind)
-    except (FileNotFoundError, ValueError, TypeError, KeyError, RecursionError, msgspec.ValidationError):
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (ValueError, TypeError, KeyError, RecursionError, msgspec.ValidationError):
         return None
     except OSError as error:
         raise InputError(f"cannot read the batch state in {path}: {error.strerror}.") from None
