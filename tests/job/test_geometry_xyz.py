@@ -61,6 +61,8 @@ SPELLINGS = {
     "spreadsheet": "3,,,\n,,,\n" + ATOMS.replace(" ", ","),
     "decimal commas": "3;;;\n;;;\n" + ATOMS.replace(" ", ";").replace(".", ","),
     "one line": ATOMS.strip().replace("\n", "; "),
+    "one line of atomic numbers": each_atom("{z} {1} {2} {3}").replace("\n", "; "),
+    "word after the count": "3 atoms\n\n" + ATOMS,
     "charge and multiplicity": "0 1\n" + ATOMS,
 }
 
@@ -99,7 +101,7 @@ def test_spelling_gives_the_clean_molecule(spelling, write):
         (CLEAN.replace("H ", "HO "), "may mean Ho or H"),
         (ATOMS.replace(" ", ",").replace(".", ","), "decimal commas"),
         ("3\n\n" + each_atom("{0} 0 {1} {2} {3}"), "a flag before the coordinates"),
-        ("3\ncharge=0.5\n" + ATOMS, "line 2: the charge '0.5'"),
+        ("8 0 0 0 1 0 0 1", "several atoms"),
         ("", "no atoms"),
         (b"\x1f\x8b\x08\x00\x01\x02\x03\x04", "not a text file"),
     ],
@@ -134,6 +136,7 @@ def test_title_gives_charge_and_spin_unless_the_job_does(title, write):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
+        ("3\ncharge=0.5\n" + ATOMS, "line 2: the charge '0.5'"),
         ("3\nspin=2\n" + ATOMS, "spin='2' is ignored"),
         ('3\nLattice="9 0 0 0 9 0 0 0 9"\n' + ATOMS, "periodic cell"),
         (ATOMS.replace("H ", "D "), "mass of ordinary hydrogen"),

@@ -5,7 +5,7 @@ import pytest
 from pyscf import gto
 
 from dfjx.job import load_job
-from dfjx.job.basis.pyscf_library import library_element, library_files
+from dfjx.job.basis.pyscf_library import library_element
 from dfjx.system.basis import PotentialTerm, Shell
 from dfjx.system.elements import NUMBERS
 
@@ -62,7 +62,7 @@ def test_functions_equal_pyscfs(name, symbols):
 @pytest.mark.slow
 def test_whole_library_equals_pyscfs():
     compared = 0
-    for key in filter(library_files, gto.basis.ALIAS):
+    for key in (name for name in gto.basis.ALIAS if "_" not in name):
         for symbol in ("H", "C", "Cl", "Fe", "Br", "I", "Au"):
             if found := library_element(key, symbol):
                 assert tables(found.functions) == pyscf_tables(key, symbol), (key, symbol)

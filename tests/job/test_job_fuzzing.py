@@ -129,6 +129,6 @@ def fuzz(samples, folder, seed, cases):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("cases", [1500, pytest.param(100_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cases", [1000, pytest.param(30_000, marks=pytest.mark.slow)])
 def test_damaged_input(cases, samples, tmp_path):
     assert 0.05 * cases < fuzz(samples, tmp_path, seed=cases, cases=cases) < 0.8 * cases

@@ -93,7 +93,7 @@ def make_atom(line: Line, label: str, coordinates: Sequence[str]) -> Atom:
 
 def read_atoms(lines: Sequence[Line]) -> tuple[Atom, ...]:
     """The atoms of a table, whose columns are told apart by looking at all its rows."""
-    rows = [(line, part) for line in lines if (words := fields(line)) for part in _one_atom_each(words)]
+    rows = [(line, words) for line in lines for words in _one_atom_each(line) if words]
     rows = _without_leading_columns(rows)
     atoms = tuple(make_atom(line, words[0], words[1:]) for line, words in rows)
     _check_extra_columns(rows)
@@ -113,13 +113,17 @@ def _are_numbers(words: Sequence[str]) -> bool:
     return all(to_float(word) is not None for word in words)
 
 
-def _one_atom_each(words: list[str]) -> list[list[str]]:
-    """Split "O 0 0 0; H 0 0 1", as PySCF has it."""
+def _one_atom_each(line: Line) -> list[list[str]]:
+    """Split "O 0 0 0; H 0 0 1", as PySCF has it, also where YAML has joined lines with spaces."""
+    words = fields(line)
+    if len(words) < 8:
+        return [words]
+    parts = [fields(line._replace(text=part)) for part in line.text.partition("#")[0].split(";")]
+    if len(parts) > 1 and all(len(part) >= 4 for part in parts if part):
+        return parts
     groups = [words[start : start + 4] for start in range(0, len(words), 4)]
-    several = len(groups) > 1 and len(words) % 4 == 0
-    if several and all(not group[0][-1:].isdigit() or group[0][0].isalpha() for group in groups):
-        return groups if all(element_of(each[0]) and _are_numbers(each[1:]) for each in groups) else [words]
-    return [words]
+    are_atoms = all(each[0][0] not in "-+.0123456789" and _are_numbers(each[1:]) for each in groups)
+    return groups if are_atoms and len(words) % 4 == 0 else [words]
 
 
 def _without_leading_columns(rows: list[Row]) -> list[Row]:
@@ -131,7 +135,10 @@ def _without_leading_columns(rows: list[Row]) -> list[Row]:
         rows = [(line, words[1:]) for line, words in rows]
         if all(len(words) == 5 and words[0].isdigit() and words[1] == "0" for _, words in rows):
             return [(line, [words[0], *words[2:]]) for line, words in rows]
-    if all(len(words) == 5 and element_of(words[0]) == (to_integer(words[1]), False) for _, words in rows):
+    if (
+        all(len(words) == 5 and element_of(words[0]) == (to_integer(words[1]), False) for _, words in rows)
+        and "." in rows[0][1][1]
+    ):
         return [(line, [words[0], *words[2:]]) for line, words in rows]
     return rows
 
@@ -146,7 +153,8 @@ def _check_extra_columns(rows: list[Row]) -> None:
     for line, words in rows:
         for column in range(4, len(words) - 3):
             label = words[column]
-            if label[0].isalpha() and element_of(label) and _are_numbers(words[column + 1 : column + 4]):
+            is_label = element_of(label) and (label[0].isalpha() or len(rows) == 1 and label.isdigit())
+            if is_label and _are_numbers(words[column + 1 : column + 4]):
                 raise line.error("there seem to be several atoms on this line. Give one atom a line.")
         if len(words) > 4 and _are_numbers(words[4:5]) and any(len(other) == 4 for _, other in rows[:50]):
             raise line.error(

@@ -1,5 +1,6 @@
 """One structure as a file gives it, whatever the format."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from msgspec import Struct
@@ -23,6 +24,12 @@ class Line(NamedTuple):
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.place}: {cause}")
+
+
+def check_length(lines: Sequence[Line]) -> None:
+    """Refuse too many lines of atoms before the time is spent on reading them."""
+    if len(lines) > MAX_ATOMS:
+        raise lines[MAX_ATOMS].error(f"there are more than {MAX_ATOMS} atoms. Cut out the part that matters.")
 
 
 class Atom(NamedTuple):

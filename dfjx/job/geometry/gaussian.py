@@ -7,8 +7,9 @@ from itertools import groupby, takewhile
 from msgspec.structs import replace
 
 from dfjx.job.geometry.atom_lines import fields, looks_like_atom, read_atoms
-from dfjx.job.geometry.frame import Frame, Line
+from dfjx.job.geometry.frame import Frame, Line, check_length
 from dfjx.job.geometry.zmatrix import is_variable, read_variables, read_zmatrix
+from dfjx.job.limits import MAX_ATOMS
 from dfjx.job.text import to_float
 
 # Further pairs are those of fragments or layers.
@@ -81,9 +82,11 @@ def read_specification(lines: list[Line]) -> Frame:
     lines = list(map(_without_parameters, lines))
     lines = [line for line in lines if line.text.lstrip()[:1] not in ("", "#", "!")]
     state = re.fullmatch(CHARGE_AND_MULTIPLICITY, lines[0].text) if lines else None
-    lines = [line for line in lines[bool(state) :] if fields(line)]
-    atom_lines = list(takewhile(lambda line: not is_variable(line), lines))
-    variables = read_variables(lines[len(atom_lines) :])
+    lines = lines[bool(state) :]
+    head = list(takewhile(lambda line: not is_variable(line), lines[: MAX_ATOMS + 1]))
+    check_length(head)
+    atom_lines = list(filter(fields, head))
+    variables = read_variables(list(filter(fields, lines[len(head) :])))
     rows = [(line, fields(line)) for line in atom_lines]
     flagged = [line for line, words in rows if len(words) == 5 and words[1] == "-1"]
     warnings += [

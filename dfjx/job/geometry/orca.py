@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import takewhile
 
 from dfjx.job.geometry.atom_lines import fields, is_dummy, make_atom
-from dfjx.job.geometry.frame import Atom, Frame, Line
+from dfjx.job.geometry.frame import Atom, Frame, Line, check_length
 from dfjx.job.geometry.zmatrix import read_zmatrix
 from dfjx.job.text import to_integer
 
@@ -32,6 +32,7 @@ def read_orca(lines: list[Line]) -> Iterator[Frame]:
         body = list(takewhile(lambda each: "*" not in each.text.partition("#")[0], rest))
         if len(body) == len(rest):
             raise line.error("this block is never closed. End it with `*`, and check that the file is whole.")
+        check_length(body)
         closing = rest[len(body)]
         if closing.text.partition("#")[0].partition("*")[2].strip("* \t"):
             raise closing.error("there is text after the `*` that closes the block. Give one atom a line.")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from dfjx.job.geometry.atom_lines import element_of, make_atom
-from dfjx.job.geometry.frame import Atom, Frame, Line
+from dfjx.job.geometry.frame import Atom, Frame, Line, check_length
 from dfjx.job.problems import quoted
 
 ATOM_RECORD = r"(?m)^(?:ATOM|HETATM)[ \t]*\d"
@@ -28,6 +28,7 @@ def read_pdb(lines: list[Line]) -> Iterator[Frame]:
 
 
 def _frame(records: list[Line], title: str) -> Frame:
+    check_length(records)
     atoms = tuple(map(_atom, records))
     locations: dict[str, str] = {}
     for line in records:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from dfjx.job.geometry.atom_lines import fields, make_atom
-from dfjx.job.geometry.frame import Frame, Line
+from dfjx.job.geometry.frame import Frame, Line, check_length
 from dfjx.job.problems import quoted
 
 
@@ -38,6 +38,7 @@ def read_turbomole(lines: list[Line]) -> Iterator[Frame]:
             ["angstrom"],
         ) and "=" not in header.text:
             raise header.error(f"dfjx cannot read {quoted(header.text)}. Give Cartesian coordinates in bohr.")
+        check_length(body)
         rows = [(line, fields(line)) for line in body]
         for line, words in rows:
             if len(words) not in (4, 5):

@@ -7,13 +7,13 @@ from itertools import chain, islice
 from msgspec.structs import replace
 
 from dfjx.job.geometry.atom_lines import element_of, fields, looks_like_atom, make_atom, read_atoms
-from dfjx.job.geometry.frame import Atom, Frame, Line
+from dfjx.job.geometry.frame import Atom, Frame, Line, check_length
 from dfjx.job.limits import MAX_ATOMS
 from dfjx.job.problems import quoted
 from dfjx.job.settings import Units
 from dfjx.job.text import to_integer
 
-COUNT = re.compile(r'[\s"]*(\d{1,9})(?:\s+(atoms?|au|bohr|ang|angstrom))?[\s,;"]*(?:#.*)?', re.IGNORECASE)
+COUNT = re.compile(r'[\s"]*(\d{1,9})(?:\s+([a-z]+))?[\s,;"]*(?:#.*)?', re.IGNORECASE)
 _UNITS: dict[str, Units] = {"au": "bohr", "bohr": "bohr", "ang": "angstrom", "angstrom": "angstrom"}
 _QM9_FOOTER_LINES = 3  # frequencies, SMILES and InChI
 _COLUMN_NAMES = r"(?i)\W*([a-z]+\W+){0,3}x\b.*\by\b.*\bz\b.*"
@@ -40,8 +40,7 @@ def _next_content(lines: list[Line], start: int) -> int:
 def _bare_frame(lines: list[Line]) -> Frame:
     """Atoms without a count, perhaps below a title or a line with charge and multiplicity."""
     rows = [line for line in lines if not _is_blank(line)]
-    if len(rows) > MAX_ATOMS + 2:
-        raise rows[MAX_ATOMS].error(f"there are more than {MAX_ATOMS} atoms. Give one smaller structure.")
+    check_length(rows[2:])
     # A first line that may be a damaged atom must not pass for a title.
     titles: list[Line] = []
     while len(rows) > 1 and len(titles) < 2 and _is_surely_title(rows[0], first=not titles):
@@ -159,9 +158,12 @@ def _charge_and_multiplicity(text: str) -> tuple[int, int] | None:
 def _with_title(frame: Frame, title: Line) -> Frame:
     warnings = list(frame.warnings)
     charge, multiplicity = _charge_and_multiplicity(title.text) or (frame.charge, frame.multiplicity)
-    charge = _title_integer(title, "charge|total_charge|chrg", charge)
-    multiplicity = _title_integer(title, "multiplicity|spin_multiplicity|mult", multiplicity)
-    if multiplicity is None and (unpaired := _title_integer(title, "uhf|unpaired", None)) is not None:
+    charge = _title_integer(title, "charge|total_charge|chrg", charge, warnings)
+    multiplicity = _title_integer(title, "multiplicity|spin_multiplicity|mult", multiplicity, warnings)
+    if (
+        multiplicity is None
+        and (unpaired := _title_integer(title, "uhf|unpaired", None, warnings)) is not None
+    ):
         multiplicity = unpaired + 1
     if multiplicity is None and (spin := _title_value(title, "spin")) and to_integer(spin) != 0:
         warnings.append(
@@ -181,12 +183,12 @@ def _with_title(frame: Frame, title: Line) -> Frame:
     )
 
 
-def _title_integer(title: Line, names: str, default: int | None) -> int | None:
+def _title_integer(title: Line, names: str, default: int | None, warnings: list[str]) -> int | None:
     written = _title_value(title, names)
     if written is None:
         return default
     value = to_integer(written)
-    if value is None and re.match(r"[-+.\d]", written):
+    if value is None:
         name = names.partition("|")[0]
-        raise title.error(f"the {name} {quoted(written)} is not a whole number. Correct or remove it.")
+        warnings.append(f"{title.place}: the {name} {quoted(written)} is not a whole number, and is ignored.")
     return default if value is None else value

@@ -8,7 +8,7 @@ import numpy as np
 
 from dfjx.job.geometry.atom_lines import fields, is_dummy, make_atom
 from dfjx.job.geometry.frame import Atom, Line
-from dfjx.job.limits import MAX_ATOMS, MAX_COORDINATE
+from dfjx.job.limits import MAX_COORDINATE
 from dfjx.job.problems import quoted
 from dfjx.job.text import to_float, to_integer
 
@@ -44,10 +44,6 @@ def read_variables(lines: Sequence[Line]) -> dict[str, float]:
 
 def read_zmatrix(rows: Sequence[tuple[Line, list[str]]], variables: dict[str, float]) -> tuple[Atom, ...]:
     """The first atom is at the origin, the second on the z axis and the third in the xz plane."""
-    if len(rows) > MAX_ATOMS:
-        raise rows[MAX_ATOMS][0].error(
-            f"there are more than {MAX_ATOMS} atoms. Cut out the part that matters."
-        )
     positions: list[np.ndarray] = []
     labels: dict[str, list[int]] = {}
     atoms = []
