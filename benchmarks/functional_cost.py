@@ -14,7 +14,7 @@ from dfjx.xc.evaluator import Evaluator
 
 FUNCTIONALS = ("SVWN5", "PBE", "BLYP", "BP86", "LL-TPSS", "SCAN-L", "r2SCAN-L", "TPSS", "r2SCAN")
 BLOCKS = 8  # few enough to stay in the cache, as a block does inside the grid kernel
-REPEATS = 30
+SECONDS = 0.2  # for each figure, which is the fastest call
 
 
 def molecular_density(spins: int, points: int) -> np.ndarray:
@@ -36,8 +36,8 @@ def nanoseconds_per_point(name: str, spins: int, vectorised: bool) -> float:
     evaluator = Evaluator(functional, fitted=not functional.needs_tau, vectorised=vectorised)
     density = molecular_density(spins, evaluator.block_size)
     energy, potential = np.zeros((BLOCKS, evaluator.block_size)), np.zeros_like(density)
-    times = []
-    for _ in range(REPEATS):
+    times: list[int] = []
+    while sum(times) < SECONDS * 1e9:
         start = time.perf_counter_ns()
         evaluator.blocks.evaluate(density, energy, potential)
         times.append(time.perf_counter_ns() - start)
