@@ -3,7 +3,7 @@
 import itertools
 import shutil
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
@@ -15,6 +15,7 @@ from dfjx.batch.owners import this_process
 from dfjx.batch.plan import Candidate, Plan
 from dfjx.batch.pool import Budget, Pool
 from dfjx.batch.progress import Progress
+from dfjx.batch.records import Record
 from dfjx.batch.report import counted
 from dfjx.batch.scheduler import Scheduler, SlurmError
 from dfjx.batch.slurm_settings import SlurmSettings
@@ -58,6 +59,13 @@ def run_batch(
         )
     ledger = Ledger(this_process(), Scheduler(), read_only=dry_run)
     batch = plan.enter(_candidates(selection, stream), ledger, fresh)
+    _refuse_if_all_failed(batch.records.values())
+    for reason in dict.fromkeys(r.reason for r in batch.records.values() if r.state == "failed"):
+        show_error(reason)
+    if dry_run or isinstance(target, SlurmSettings):  # otherwise they are shown with each result
+        for work in batch.to_run:
+            for warning in work.warnings:
+                emit(sys.stderr, f"Warning: {work.record.name}: {warning}")
     states = [record.state for record in batch.records.values()]
     counts = {
         "to run": len(batch.to_run),
@@ -85,17 +93,20 @@ def _candidates(selection: Selection, stream: TextIO | None) -> list[Candidate]:
         emit(stream, f"Left out: {files} that these jobs wrote, such as {listing.products[0].name}")
     ours = itertools.islice(sources.expand(listing.files, selection.out), index - 1, None, shards)
     candidates = plan.validate(ours, template, selection.overrides)
-    problems = [candidate.record.reason for candidate in candidates if candidate.work is None]
-    # A shard must record its invalid jobs, since nobody reads its output.
-    if problems and len(problems) == len(candidates) and shards == 1:
-        for problem in problems[: report.LISTED_JOBS]:
-            show_error(problem)
-        raise InputError(f"no job of {len(problems)} is valid, so nothing was run.")
-    for problem in problems:
-        show_error(problem)
-    if shards == 1 and not problems:
-        _warn_of_unused(listing.passed_over, candidates)
+    # Nothing is written for a mistyped option. A shard does record it, since nobody reads its output.
+    if shards == 1:
+        _refuse_if_all_failed([candidate.record for candidate in candidates])
+        if all(candidate.work for candidate in candidates):
+            _warn_of_unused(listing.passed_over, candidates)
     return candidates
+
+
+def _refuse_if_all_failed(records: Collection[Record]) -> None:
+    if records and all(record.state == "failed" for record in records):
+        reasons = list(dict.fromkeys(record.reason for record in records))
+        for reason in reasons[: report.LISTED_JOBS]:
+            show_error(reason)
+        raise InputError("no job can run, so nothing was computed.")
 
 
 def _warn_of_unused(geometries: list[Path], candidates: list[Candidate]) -> None:

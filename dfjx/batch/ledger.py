@@ -185,13 +185,17 @@ def recovered(folder: Path, record: Record) -> Record:
 
 
 def _find_name(folder: Path, wanted: Record, names: Sequence[str]) -> tuple[str, Record | None]:
-    """The name that this source has, or else the first that is free or whose source no longer exists."""
+    """The name that this source has, or had before it was moved, or else the first that is free."""
     records = [read_record(folder, name) for name in names]
     for record in records:
         if record and _same_source(record, wanted):
             return record.name, record
+    for record in records:
+        is_equal = record and wanted.fingerprint and wanted.fingerprint.matches(record.fingerprint)
+        if record and is_equal and not os.path.lexists(folder / record.source):
+            return record.name, record
     for name, record in zip(names, records, strict=True):
-        if record is None or not (folder / record.source).exists():
+        if record is None or (record.state == "failed" and not os.path.lexists(folder / record.source)):
             return name, record
     raise InputError(f"other jobs in {folder} have the name {names[0]}. Choose another folder with --out.")
 

@@ -56,7 +56,7 @@ def validate(
             work = _work(source.folder, record, job)
         except InputError as error:
             where = f"{source.path}, frame {source.number}" if source.number else str(source.path)
-            reason = str(error) if str(error).startswith(where) else f"{where}: {error}"
+            reason = str(error) if str(error).startswith(str(source.path)) else f"{where}: {error}"
             record, work = replace(record, state="failed", reason=reason, fingerprint=None), None
         whole = Source(source.path, source.folder, source.shares_name).names if source.number == 1 else []
         candidates.append(Candidate(source.folder, source.names, record, work, whole))
@@ -66,23 +66,29 @@ def validate(
 def enter(candidates: Iterable[Candidate], ledger: Ledger, fresh: bool) -> Plan:
     plan = Plan()
     for candidate in candidates:
-        folder, work, wanted = candidate.folder, candidate.work, candidate.record
-        if work:
-            wanted = replace(wanted, owner=ledger.owner, fresh=fresh)
-        elif not os.path.lexists(folder / wanted.source):  # a mistyped name is no job to remember
-            plan.records[folder, wanted.source] = wanted
-            continue
-        ledger.forget_failure(folder, replace(wanted, frame=0), candidate.whole_file_names)
-        inputs = [Path(file) for file in work.input_files] if work else []
-        record, entered = ledger.enter(folder, wanted, candidate.names, inputs)
-        plan.records[folder, record.name] = record
-        if work and record.state == "queued":
-            own = replace(wanted, name=record.name, result_file=record.result_file, owner=None)
-            is_ours = entered and record.owner == ledger.owner
-            (plan.to_run if is_ours else plan.in_other_hands).append(
-                replace(work, record=own, entered=entered)
-            )
+        folder, work, record = candidate.folder, candidate.work, candidate.record
+        try:
+            if work or os.path.lexists(folder / record.source):  # a mistyped name is no job to remember
+                _enter(plan, candidate, ledger, fresh)
+                continue
+        except InputError as error:  # other jobs may have a folder that can be written
+            record = replace(record, state="failed", reason=str(error))
+        plan.records[folder, f"{record.source}/{record.frame}"] = record
     return plan
+
+
+def _enter(plan: Plan, candidate: Candidate, ledger: Ledger, fresh: bool) -> None:
+    folder, work, wanted = candidate.folder, candidate.work, candidate.record
+    if work:
+        wanted = replace(wanted, owner=ledger.owner, fresh=fresh)
+    ledger.forget_failure(folder, replace(wanted, frame=0), candidate.whole_file_names)
+    inputs = [Path(file) for file in work.input_files] if work else []
+    record, entered = ledger.enter(folder, wanted, candidate.names, inputs)
+    plan.records[folder, record.name] = record
+    if work and record.state == "queued":
+        own = replace(wanted, name=record.name, result_file=record.result_file, owner=None)
+        works = plan.to_run if entered and record.owner == ledger.owner else plan.in_other_hands
+        works.append(replace(work, record=own, entered=entered))
 
 
 def _load(source: Source, template: Path | None, overrides: Mapping[str, Any]) -> Job:

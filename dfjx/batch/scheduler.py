@@ -96,7 +96,7 @@ class Scheduler:
 
     def task_state(self, cluster: str, task: str) -> TaskState | None:
         """The state of "123" or "123_4", at most `REFRESH_SECONDS` old. None if it cannot be known here."""
-        if not task or not cluster or cluster != self.cluster:
+        if not task or cluster != self.cluster:
             return None
         array = task.partition("_")[0]
         if array not in self._arrays or time.monotonic() - self._arrays[array][0] > REFRESH_SECONDS:

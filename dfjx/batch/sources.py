@@ -7,9 +7,10 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from dfjx.batch.frames import frames_or_problems
 from dfjx.batch.records import digest, name_key, read_record
 from dfjx.errors import InputError
-from dfjx.job import JOB_SUFFIXES, Frame, is_geometry_file, read_frames
+from dfjx.job import JOB_SUFFIXES, Frame, is_geometry_file
 from dfjx.output.paths import LOG, LONGEST_NAME
 
 # The geometry files that tasks write, which a folder or `*.xyz` would bring back as jobs on a second run.
@@ -25,7 +26,7 @@ class Source:
     shares_name: bool  # with another file whose results go to the same folder
     frame: Frame | None = None  # if it is a geometry file
     number: int = 0  # from 1, in a file of several geometries
-    problem: str = ""  # why the file cannot be read
+    problem: str = ""  # why it cannot be read
 
     @property
     def origin(self) -> str:
@@ -84,15 +85,13 @@ def expand(files: Sequence[Path], out: Path | None) -> Iterator[Source]:
     counts = Counter(keys)
     for path, key in zip(files, keys, strict=True):
         source = Source(path, key[0], counts[key] > 1)
-        try:
-            frames = read_frames(path) if is_geometry_file(path) else []
-        except InputError as error:
-            yield replace(source, problem=str(error))
-            continue
-        if not frames:
+        if not is_geometry_file(path):
             yield source
+            continue
+        frames = frames_or_problems(path)
         for number, frame in enumerate(frames, 1):
-            yield replace(source, frame=frame, number=number if len(frames) > 1 else 0)
+            one = replace(source, number=number if len(frames) > 1 else 0)
+            yield replace(one, problem=frame) if isinstance(frame, str) else replace(one, frame=frame)
 
 
 def _located(path: Path) -> Path:

@@ -127,6 +127,45 @@ def test_two_jobs_never_share_a_name_even_across_commands(desk):
     assert desk.batch("e", "c", "--out", "out") == desk.batch("b", "--out", "out") == []
 
 
+def test_a_name_follows_a_moved_file_but_is_not_inherited_from_a_deleted_one(desk):
+    desk.batch(desk.job("first/job"), "--out", "out")
+    Path("first").rename("moved")
+    assert desk.batch("moved", "--out", "out") == []
+    shutil.rmtree("moved")
+    assert (
+        "would run next-job,"
+        in desk.dfjx("batch", desk.job("next/job", 1.2), "--out", "out", "--dry-run").stdout
+    )
+
+
+SDF_RECORD = """name
+
+remark
+  2  1  0  0  0  0  0  0  0  0999 V2000
+    0.0000    0.0000    0.0000 H   0  0  0  0  0  0  0  0  0  0  0  0
+    0.0000    0.0000    0.7400 H   0  0  0  0  0  0  0  0  0  0  0  0
+  1  2  1  0
+M  END
+$$$$
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "fault", "line"),
+    [
+        ("set.xyz", "2\n17\nH 0 0 0\nH 0 0 0.74\n", ("0.74", "0.7x"), "line 8"),
+        ("set.xyz", "2\n\nH 0 0 0\nH 0 0 0.74\n", ("2\n", "3\n"), "line 5"),
+        ("set.sdf", SDF_RECORD, ("0.7400 H ", "0.7400 Qq"), "line 15"),
+    ],
+)
+def test_a_faulty_structure_spares_the_others_in_its_file(desk, name, good, fault, line):
+    desk.write(name, good + good.replace(*fault) + good)
+    outcome = desk.dfjx("batch", name, *SMALL, "--dry-run", "--json", code=1)
+    jobs = json.loads(outcome.stdout)["jobs"]
+    assert [(job["frame"], job["state"]) for job in jobs] == [(1, "queued"), (2, "failed"), (3, "queued")]
+    assert line in jobs[1]["reason"]
+
+
 def test_shards_take_every_job_once(desk):
     desk.write("set.xyz", "".join(desk.geometry(0.7 + step / 50) for step in range(3)))
     shards = [desk.batch("set.xyz", *SMALL, "--shard", f"{index}/2") for index in (1, 2)]
