@@ -22,7 +22,7 @@ if platform.machine().lower() in ("x86_64", "amd64"):
     INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
     INSTRUCTION_SETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma"]
 FLAGS = ["-std=c++17", "-O2", "-g0", "-fno-wrapv", "-fno-math-errno", "-ffp-contract=fast", "-fvisibility=hidden"]
-QUIET = ["-Wno-psabi", "-Wno-ignored-attributes", "-Wno-unused-variable", "-Wno-unused-but-set-variable"]
+QUIET = ["-Wno-psabi", "-Wno-ignored-attributes", "-Wno-unused-local-typedefs", "-Wno-unused-variable", "-Wno-unused-but-set-variable"]
 DIRECTIVES = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True}
 
 
@@ -67,7 +67,7 @@ def extensions() -> list[Extension]:
     for source in sorted(SOURCES.glob("*.pyx")):
         if source.stem != "cpu":
             modules += [extension(source, f"{source.stem}_{name}", INSTRUCTION_SETS[name]) for name in wanted]
-    return cythonize(modules, compiler_directives=DIRECTIVES, quiet=True)
+    return cythonize(modules, compiler_directives=DIRECTIVES, include_path=[str(SOURCES)], quiet=True)
 
 
 class BuildKernels(build_ext):

@@ -1,0 +1,88 @@
+"""The LAPACK routines that NumPy lacks, and the thread count of every BLAS.
+
+They come from SciPy's compiled wrappers, loaded without `import scipy.linalg`, which takes longer than a small job.
+"""
+
+import importlib
+import importlib.machinery
+import importlib.util
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+THREADED_SIZE = 200  # threads only slow down smaller matrices
+
+
+@cache
+def _wrappers(name: str) -> Any:
+    """SciPy's `blas` or `lapack` module, or the extension behind it."""
+    package = importlib.util.find_spec("scipy")
+    if "scipy.linalg" not in sys.modules and package and package.origin:
+        folder = Path(package.origin).parent / "linalg"
+        spec = importlib.machinery.PathFinder.find_spec(f"_f{name}", [str(folder)])
+        if spec and spec.loader:
+            try:
+                module = importlib.util.module_from_spec(spec)
+                spec.loader.exec_module(module)
+                return module
+            except ImportError:
+                pass
+    return importlib.import_module(f"scipy.linalg.{name}")
+
+
+def lapack() -> Any:
+    return _wrappers("lapack")
+
+
+def blas() -> Any:
+    return _wrappers("blas")
+
+
+def gemm_capsules() -> tuple[Any, Any]:
+    """Fortran's sgemm and dgemm, for a kernel to call."""
+    return blas().sgemm._cpointer, blas().dgemm._cpointer
+
+
+@cache
+def _pools() -> ThreadpoolController:
+    lapack()
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def blas_threads(threads: int, size: int = THREADED_SIZE) -> Iterator[None]:
+    """Limit every BLAS to `threads`, or to one if the matrices are small."""
+    with _pools().limit(limits=threads if size >= THREADED_SIZE else 1):
+        yield
+
+
+def cholesky(matrix: np.ndarray) -> np.ndarray | None:
+    """The lower factor, in Fortran order, from the upper triangle of `matrix`; None if it is not positive."""
+    factor, failed = lapack().dpotrf(matrix.T, lower=True)
+    return None if failed else factor
+
+
+def solve_cholesky(factor: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """Two triangular solves; dpotrs would repack the whole factor for one vector."""
+    return blas().dtrsv(factor, blas().dtrsv(factor, vector, lower=True), lower=True, trans=True)
+
+
+def smallest_eigenvalue(factor: np.ndarray, scale: np.ndarray) -> float:
+    """An estimate, from above, for the factorised matrix after division by outer(scale, scale)."""
+    vector = np.sin(np.arange(1.0, len(factor) + 1) ** 2)  # fixed, yet unrelated to any symmetry
+    for _ in range(6):
+        vector = scale * solve_cholesky(factor, scale * vector / np.linalg.norm(vector))
+    return float(1 / np.linalg.norm(vector))
+
+
+def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In the matrix's own precision; NumPy would always use double."""
+    solver = lapack().ssyevd if matrix.dtype == np.float32 else lapack().dsyevd
+    values, vectors, failed = solver(matrix.T)
+    return np.linalg.eigh(matrix) if failed else (values, vectors)

@@ -1,0 +1,88 @@
+"""The two-index integrals that libraries supply: the Coulomb metric (libcint) and core potentials (PySCF)."""
+
+import ctypes
+from collections import defaultdict
+
+import numpy as np
+
+from dfjx.kernels import kernel
+from dfjx.pyscf_files import load_library
+from dfjx.system.basis import AtomBasis, Basis
+from dfjx.system.contractions import kinds_of, starts
+from dfjx.system.harmonics import radial_coefficients
+
+# Places in libcint's tables, from cint.h and PySCF's nr_ecp.h.
+ENV_START, DERIVATIVE_ATOM, POTENTIALS_START, POTENTIALS_COUNT = 20, 17, 18, 19
+ATOM_SLOTS, COORDINATE_SLOT = 6, 1
+
+
+class LibcintBasis:
+    """libcint's `atm`, `bas` and `env`, with the rows of the core potentials after those of the shells."""
+
+    def __init__(self, basis: Basis) -> None:
+        self._numbers = [0.0] * (ENV_START + 3 * len(basis))
+        distinct, kind = kinds_of(basis)
+        rows = [(self._shell_rows(atom), self._potential_rows(atom)) for atom in distinct]
+        shells = [[atom, *row] for atom, index in enumerate(kind) for row in rows[index][0]]
+        potentials = [[atom, *row] for atom, index in enumerate(kind) for row in rows[index][1]]
+        self.bas = np.array(shells + potentials, np.int32)
+        self.first = starts([shell.size for atom in basis for shell in atom.shells])
+        self.atm = np.zeros((len(basis), ATOM_SLOTS), np.int32)
+        self.atm[:, COORDINATE_SLOT] = ENV_START + 3 * np.arange(len(basis))
+        self.env = np.array(self._numbers)
+        self.env[POTENTIALS_START], self.env[POTENTIALS_COUNT] = len(shells), len(potentials)
+
+    def _store(self, numbers: np.ndarray | tuple[float, ...]) -> int:
+        start = len(self._numbers)
+        self._numbers.extend(np.ravel(numbers))
+        return start
+
+    def _shell_rows(self, atom: AtomBasis) -> list[list[int]]:
+        rows = []
+        for shell in atom.shells:
+            order = np.argsort(shell.exponents)[::-1]  # the screening of core potentials expects this
+            exponents = self._store(np.array(shell.exponents)[order])
+            coefficients = self._store(radial_coefficients(shell)[:, order])
+            rows.append([shell.l, len(order), len(shell.coefficients), 0, exponents, coefficients, 0])
+        return rows
+
+    def _potential_rows(self, atom: AtomBasis) -> list[list[int]]:
+        channels = defaultdict(list)
+        for term in atom.core_potential:
+            channels[term.l, term.power].append((term.exponent, term.coefficient))
+        rows = []
+        for (l, power), terms in sorted(channels.items()):
+            exponents, coefficients = zip(*sorted(terms, reverse=True), strict=True)
+            rows.append([l, len(terms), power, 0, self._store(exponents), self._store(coefficients), 0])
+        return rows
+
+    def _matrix(
+        self, library: ctypes.CDLL, names: tuple[str, str, str], centres: np.ndarray, components: int, threads: int
+    ) -> np.ndarray:
+        integral, create, delete = (getattr(library, name) for name in names)
+        self.env[ENV_START : ENV_START + centres.size] = centres.ravel()
+        atm, bas, env = (ctypes.c_void_p(table.ctypes.data) for table in (self.atm, self.bas, self.env))
+        optimizer = ctypes.c_void_p()
+        create(ctypes.byref(optimizer), atm, len(self.atm), bas, len(self.first) - 1, env)
+        try:
+            address = ctypes.cast(integral, ctypes.c_void_p).value
+            tables = self.atm, self.bas, self.env, self.first
+            return kernel("shell_pairs").matrix(address, optimizer.value or 0, *tables, components, components == 1, threads)
+        finally:
+            delete(ctypes.byref(optimizer))
+
+    def coulomb_metric(self, centres: np.ndarray, threads: int) -> np.ndarray:
+        """The upper triangle of (F|G); what lies below it is incomplete."""
+        names = "int2c2e_sph", "int2c2e_optimizer", "CINTdel_optimizer"
+        return self._matrix(load_library("libcint", "libcgto"), names, centres, 1, threads)[0]
+
+    def core_potential(self, centres: np.ndarray, threads: int) -> np.ndarray:
+        names = "ECPscalar_sph", "ECPscalar_optimizer", "ECPdel_optimizer"
+        upper = self._matrix(load_library("libcgto"), names, centres, 1, threads)[0]
+        return np.triu(upper) + np.triu(upper, 1).T
+
+    def core_potential_slopes(self, centres: np.ndarray, atom: int, threads: int) -> np.ndarray:
+        """[x, j, i] = <d i / dx| U_atom |j>."""
+        self.env[DERIVATIVE_ATOM] = atom
+        names = "ECPscalar_iprinv_sph", "ECPscalar_optimizer", "ECPdel_optimizer"
+        return self._matrix(load_library("libcgto"), names, centres, 3, threads)

@@ -1,0 +1,70 @@
+// An integration grid in blocks of nearby points that all belong to one atom, and move with it.
+#pragma once
+#include "loops.hpp"
+#include "xc_block.hpp"
+
+struct Blocks {
+    int count, slots;
+    const double* points;   // [block][3][BLOCK]
+    const double* weights;  // [block][BLOCK]; a block is filled up with points of weight zero
+    const int* owner;
+};
+
+struct Functional {
+    EvaluateBlock evaluate;
+    const void* context;
+    int spins;
+    bool gradient, laplacian, tau;
+};
+
+typedef double BlockValues[COMPONENTS][BLOCK];
+
+// R = r - centre for the points from i on.
+template <class V> INLINE void displacement(const double* points, int i, const double* centre, V* R) {
+    UNROLL for (int x = 0; x < 3; ++x) R[x] = at(points + x * BLOCK + i) - centre[x];
+}
+
+struct BoundingBox {
+    double low[3], high[3];
+
+    explicit BoundingBox(const double* points) {
+        for (int x = 0; x < 3; ++x) {
+            Doubles least = at(points + x * BLOCK), most = least;
+            for (int i = LANES; i < BLOCK; i += LANES)
+                least = vmin<Doubles>(least, at(points + x * BLOCK + i)), most = vmax<Doubles>(most, at(points + x * BLOCK + i));
+            low[x] = least[0], high[x] = most[0];
+            for (int i = 1; i < LANES; ++i) low[x] = std::min<double>(low[x], least[i]), high[x] = std::max<double>(high[x], most[i]);
+        }
+    }
+
+    double distance2(const double* centre) const {
+        double total = 0;
+        for (int x = 0; x < 3; ++x) total += power(std::max({low[x] - centre[x], centre[x] - high[x], 0.0}), 2);
+        return total;
+    }
+};
+
+// The least squared distance from `centre` of the points from `start` to `end`.
+INLINE double nearest2(const double* points, int start, int end, const double* centre) {
+    Doubles least = splat(1e300), R[3];
+    for (int i = start; i < end; i += LANES) {
+        displacement(points, i, centre, R);
+        least = vmin<Doubles>(least, norm2(R));
+    }
+    double result = least[0];
+    UNROLL for (int i = 1; i < LANES; ++i) result = std::min<double>(result, least[i]);
+    return result;
+}
+
+// Evaluates the functional, and multiplies its potential by the weights. Returns the block's energy.
+INLINE double weighted_potential(const Functional& xc, const double* weights, const BlockValues* density, double* energy, BlockValues* potential) {
+    std::fill_n(potential[0][0], xc.spins * COMPONENTS * BLOCK, 0.0);
+    xc.evaluate(xc.context, xc.spins, density[0][0], energy, potential[0][0]);
+    Doubles total = {};
+    for (int i = 0; i < BLOCK; i += LANES) {
+        total += at(weights + i) * at(energy + i);
+        for (int spin = 0; spin < xc.spins; ++spin)
+            UNROLL for (int c = 0; c < COMPONENTS; ++c) at(potential[spin][c] + i) *= at(weights + i);
+    }
+    return sum(total);
+}
