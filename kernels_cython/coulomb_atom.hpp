@@ -39,9 +39,7 @@ template <class V, class Order> INLINE V boys_polynomial(Order n, V T) {
         constexpr int pairs = (Boys<Scalar<V>>::fit[Order{}].terms + 1) / 2;
         UNROLL for (int i = 0; i < pairs; ++i) add_terms(i, pairs);
     }
-    V value = even + u * odd;
-    if (fit.root == 4) value = power(value, 4);
-    return value * power(x, fit.power);
+    return (even + u * odd) * power(x, fit.power);
 }
 
 // B[n] = B_(l+n) for n = 0 ... order, by downward recursion; `far` holds their asymptotes.

@@ -1,7 +1,7 @@
 """Prints polynomials that give the Boys function without table look-ups, which are slow in vector code.
 
-Below the T at which F_n(T) reaches its asymptote, F_n(T) = x^power P(x - centre)^root with x = C / (T + C).
-The power and the root narrow the range of P, and with it the rounding error. P is interpolated at Chebyshev
+Below the T at which F_n(T) reaches its asymptote, F_n(T) = x^power P(x - centre) with x = C / (T + C).
+The power narrows the range of P, and with it the rounding error. P is interpolated at Chebyshev
 points and cut at the lowest degree that meets the tolerance.
 """
 
@@ -58,27 +58,27 @@ def in_powers(series: list[Decimal], centre: Decimal, half_width: Decimal) -> li
 
 
 def fit(n: int, tolerance: float) -> str:
-    power, root = n + 1 if n >= 3 else 0, 4 if n >= 7 else 1
+    power = n + 1 if n >= 3 else 0
     limit = n + 5
     while limit ** (n - 0.5) * math.exp(-limit) / math.gamma(n + 0.5) > tolerance / 3:
         limit += 1
     lowest = Decimal(C) / (limit + C)
     half_width = (1 - lowest) / 2
     points = [lowest + half_width * (1 + row[1]) for row in CHEBYSHEV]
-    values = [(boys(n, C / x - C) / x**power) ** (Decimal(1) / root) for x in points]
+    values = [boys(n, C / x - C) / x**power for x in points]
     series = [
         sum(value * row[k] for value, row in zip(values, CHEBYSHEV, strict=True)) * (2 if k else 1) / NODES
         for k in range(NODES)
     ]
-    while abs(series[-1]) * root < Decimal(0.6 * tolerance) * min(values):
+    while abs(series[-1]) < Decimal(0.6 * tolerance) * min(values):
         series.pop()
     terms = ", ".join(repr(float(term)) for term in in_powers(series, Decimal(-0.5), half_width))
-    return f"    {{{limit}, {float(lowest + half_width / 2)!r}, {power}, {root}, {len(series)}, {{{terms}}}}},"
+    return f"    {{{limit}, {float(lowest + half_width / 2)!r}, {power}, {len(series)}, {{{terms}}}}},"
 
 
 def main() -> None:
     print(f"#pragma once\nconstexpr int BOYS_C = {C}, BOYS_ORDERS = {HIGHEST_ORDER + 1};")
-    print(f"template <class S> struct BoysFit {{ S limit, centre; int power, root, terms; S term[{NODES}]; }};")
+    print(f"template <class S> struct BoysFit {{ S limit, centre; int power, terms; S term[{NODES}]; }};")
     print("template <class S> struct Boys;")
     for scalar, tolerance in TOLERANCE.items():
         print(f"template <> struct Boys<{scalar}> {{ static constexpr BoysFit<{scalar}> fit[] = {{")
