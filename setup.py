@@ -21,8 +21,22 @@ INSTRUCTION_SETS = {"baseline": []}
 if platform.machine().lower() in ("x86_64", "amd64"):
     INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
     INSTRUCTION_SETS["avx512"] = ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma"]
-FLAGS = ["-std=c++17", "-O2", "-g0", "-fno-wrapv", "-fno-math-errno", "-ffp-contract=fast", "-fvisibility=hidden"]
-QUIET = ["-Wno-psabi", "-Wno-ignored-attributes", "-Wno-unused-local-typedefs", "-Wno-unused-variable", "-Wno-unused-but-set-variable"]
+FLAGS = [
+    "-std=c++17",
+    "-O2",
+    "-g0",
+    "-fno-wrapv",
+    "-fno-math-errno",
+    "-ffp-contract=fast",
+    "-fvisibility=hidden",
+]
+QUIET = [
+    "-Wno-psabi",
+    "-Wno-ignored-attributes",
+    "-Wno-unused",
+    "-Wno-uninitialized",
+    "-Wno-maybe-uninitialized",
+]
 DIRECTIVES = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True}
 
 
@@ -34,7 +48,9 @@ def write_if_changed(path: Path, text: str) -> None:
 def run_generators() -> None:
     """Each kernels_cython/generate_NAME.py prints the header NAME_generated.hpp."""
     for script in sorted(SOURCES.glob("generate_*.py")):
-        header = subprocess.run([sys.executable, script], check=True, stdout=subprocess.PIPE, text=True).stdout
+        header = subprocess.run(
+            [sys.executable, script], check=True, stdout=subprocess.PIPE, text=True
+        ).stdout
         write_if_changed(GENERATED / f"{script.stem.removeprefix('generate_')}_generated.hpp", header)
 
 
@@ -77,7 +93,9 @@ class BuildKernels(build_ext):
             source.write_text("#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }\n")
             try:
                 objects = self.compiler.compile([str(source)], output_dir=folder, extra_postargs=["-fopenmp"])
-                self.compiler.link_executable(objects, "probe", output_dir=folder, extra_postargs=["-fopenmp"])
+                self.compiler.link_executable(
+                    objects, "probe", output_dir=folder, extra_postargs=["-fopenmp"]
+                )
             except (CompileError, LinkError):
                 return False
         return True
@@ -88,7 +106,9 @@ class BuildKernels(build_ext):
                 module.extra_compile_args.append("-fopenmp")
                 module.extra_link_args.append("-fopenmp")
         else:
-            print("warning: this compiler has no OpenMP, so the kernels will run on one thread", file=sys.stderr)
+            print(
+                "warning: this compiler has no OpenMP, so the kernels will run on one thread", file=sys.stderr
+            )
         self.parallel = self.parallel or min(os.cpu_count() or 1, 8)
         super().build_extensions()
 

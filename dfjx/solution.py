@@ -1,5 +1,6 @@
 """What the engine hands to tasks and output: plain numbers, in hartree and bohr."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,7 +59,7 @@ class Solution:
     timings: dict[str, float]  # wall seconds: "setup", "scf", "gradient", and their steps as "scf.coulomb"
     warnings: tuple[str, ...]
     seed: Seed
-    orbitals: tuple[Orbitals, ...]  # one entry if restricted, else alpha and beta
+    orbitals: Sequence[Orbitals]  # one entry if restricted, else alpha and beta; computed on first use
     overlap: np.ndarray
 
 

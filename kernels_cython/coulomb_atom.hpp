@@ -26,7 +26,7 @@ template <class V> struct Interaction {
 
 template <class V, class Order> INLINE V boys_polynomial(Order n, V T) {
     const auto& fit = Boys<Scalar<V>>::fit[n];
-    V x = BOYS_C / (T + BOYS_C), u = x - fit.centre, u2 = u * u;
+    V x = Boys<Scalar<V>>::c / (T + Boys<Scalar<V>>::c), u = x - fit.centre, u2 = u * u;
     V even = V{}, odd = V{};  // two chains, as one would wait on its own latency
     auto add_terms = [&](int i, int pairs) LAMBDA {
         int k = 2 * (pairs - 1 - i);

@@ -197,18 +197,3 @@ inline void fitted_slot(const FittedPass& pass, int slot, double* result, double
     else if (pass.xc.gradient) fitted_slot_at<GRADIENT, Doubles>(pass, slot, result, energies);
     else fitted_slot_at<VALUE, Doubles>(pass, slot, result, energies);
 }
-
-// Writes values[set][block][BLOCK], the densities of `sets` coefficient vectors.
-inline void values_slot(const FittedPass& pass, int slot, int sets, double* values) {
-    FlushToZero guard;
-    Tape<Doubles> tape(pass.sources);
-    alignas(64) BlockValues density;
-    for (int64_t block = slot; block < pass.grid.count; block += pass.grid.slots) {
-        tape.record(pass.grid.points + 3 * BLOCK * block);
-        for (int64_t set = 0; set < sets; ++set) {
-            std::fill_n(density[RHO], BLOCK, 0.0);
-            add_density<VALUE>(tape, pass.coefficients + set * pass.sources.size, density);
-            std::copy_n(density[RHO], BLOCK, values + (set * pass.grid.count + block) * BLOCK);
-        }
-    }
-}

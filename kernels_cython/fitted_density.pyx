@@ -16,14 +16,6 @@ cdef extern from "fitted_density.hpp" nogil:
         Functional xc
         const double* coefficients
     void fitted_slot(const FittedPass&, int, double*, double*) except +
-    void values_slot(const FittedPass&, int, int, double*) except +
-
-
-cdef int fill(FittedPass* work, sources, centres, grid, coefficients, int threads) except -1:
-    fill_sources(&work.sources, sources, centres)
-    fill_blocks(&work.grid, grid, threads)
-    work.coefficients = doubles(coefficients)
-    return 0
 
 
 def integrate(sources, centres, grid, coefficients, evaluator, functional, energies, int threads):
@@ -34,7 +26,9 @@ def integrate(sources, centres, grid, coefficients, evaluator, functional, energ
     """
     cdef FittedPass work
     cdef int slot
-    fill(&work, sources, centres, grid, coefficients, threads)
+    fill_sources(&work.sources, sources, centres)
+    fill_blocks(&work.grid, grid, threads)
+    work.coefficients = doubles(coefficients)
     fill_functional(&work.xc, evaluator, functional, len(coefficients))
     cdef Py_ssize_t stride = 1 + (coefficients.size if energies is None else centres.size)
     parts = np.zeros((work.grid.slots, stride))
@@ -44,15 +38,3 @@ def integrate(sources, centres, grid, coefficients, evaluator, functional, energ
         fitted_slot(work, slot, target + slot * stride, per_volume)
     total = parts.sum(axis=0)
     return float(total[0]), total[1:]
-
-
-def values(sources, centres, grid, coefficients, int threads):
-    """The density of each row of `coefficients` at each point."""
-    cdef FittedPass work
-    cdef int slot, sets = len(coefficients)
-    fill(&work, sources, centres, grid, coefficients, threads)
-    result = np.empty((sets, *grid.weights.shape))
-    cdef double* target = doubles(result)
-    for slot in prange(work.grid.slots, nogil=True, schedule="dynamic", num_threads=threads):
-        values_slot(work, slot, sets, target)
-    return result

@@ -1,6 +1,6 @@
 """Prints polynomials that give the Boys function without table look-ups, which are slow in vector code.
 
-Below the T at which F_n(T) reaches its asymptote, F_n(T) = x^power P(x - centre) with x = C / (T + C).
+Below the T at which F_n(T) reaches its asymptote, F_n(T) = x^power P(x - centre) with x = c / (T + c).
 The power narrows the range of P, and with it the rounding error. P is interpolated at Chebyshev
 points and cut at the lowest degree that meets the tolerance.
 """
@@ -11,8 +11,7 @@ from decimal import Decimal, getcontext
 getcontext().prec = 60
 HIGHEST_ORDER = 17  # (hh|i) and one derivative
 NODES = 56
-C = 24
-TOLERANCE = {"float": 3e-7, "double": 1e-13}
+TOLERANCE_AND_C = {"float": (3e-7, 24), "double": (1e-13, 40)}  # this c gave the least rounding error
 
 
 def boys(n: int, t: Decimal) -> Decimal:
@@ -57,15 +56,15 @@ def in_powers(series: list[Decimal], centre: Decimal, half_width: Decimal) -> li
     return powers
 
 
-def fit(n: int, tolerance: float) -> str:
+def fit(n: int, tolerance: float, c: int) -> str:
     power = n + 1 if n >= 3 else 0
     limit = n + 5
     while limit ** (n - 0.5) * math.exp(-limit) / math.gamma(n + 0.5) > tolerance / 3:
         limit += 1
-    lowest = Decimal(C) / (limit + C)
+    lowest = Decimal(c) / (limit + c)
     half_width = (1 - lowest) / 2
     points = [lowest + half_width * (1 + row[1]) for row in CHEBYSHEV]
-    values = [boys(n, C / x - C) / x**power for x in points]
+    values = [boys(n, c / x - c) / x**power for x in points]
     series = [
         sum(value * row[k] for value, row in zip(values, CHEBYSHEV, strict=True)) * (2 if k else 1) / NODES
         for k in range(NODES)
@@ -77,12 +76,13 @@ def fit(n: int, tolerance: float) -> str:
 
 
 def main() -> None:
-    print(f"#pragma once\nconstexpr int BOYS_C = {C}, BOYS_ORDERS = {HIGHEST_ORDER + 1};")
+    print(f"#pragma once\nconstexpr int BOYS_ORDERS = {HIGHEST_ORDER + 1};")
     print(f"template <class S> struct BoysFit {{ S limit, centre; int power, terms; S term[{NODES}]; }};")
     print("template <class S> struct Boys;")
-    for scalar, tolerance in TOLERANCE.items():
-        print(f"template <> struct Boys<{scalar}> {{ static constexpr BoysFit<{scalar}> fit[] = {{")
-        print("\n".join(fit(n, tolerance) for n in range(HIGHEST_ORDER + 1)))
+    for scalar, (tolerance, c) in TOLERANCE_AND_C.items():
+        print(f"template <> struct Boys<{scalar}> {{ static constexpr {scalar} c = {c};")
+        print(f"static constexpr BoysFit<{scalar}> fit[] = {{")
+        print("\n".join(fit(n, tolerance, c) for n in range(HIGHEST_ORDER + 1)))
         print("};};")
 
 

@@ -47,7 +47,8 @@ template <class V, class Order> INLINE void clear(Order order, V (*G)[HARMONICS]
         if constexpr (std::is_same_v<Order, int>) {
             std::fill_n(G[n], harmonic_count(std::min(order - n, MAX_L)), V{});
         } else {
-            UNROLL for (int i = 0; i < harmonic_count(Order{}); ++i)
+            constexpr int MOST = harmonic_count(Order{});
+            UNROLL for (int i = 0; i < MOST; ++i)
                 if (i < harmonic_count(order - n)) G[n][i] = V{};
         }
     });

@@ -23,6 +23,7 @@ struct OrbitalPass {
     const double* density[2];
     double* matrix;           // [spin][function][function], lower triangle; or null
     double* energies;         // with this, the nuclear gradient is computed
+    double* values;           // [spin][block][BLOCK]: with this, only the density is computed
     std::mutex* locks;        // by band
 };
 
@@ -148,6 +149,11 @@ template <class V> void orbital_slot_in(const OrbitalPass& pass, int slot, doubl
         if (work.basis.rows() == 0) continue;
         work.basis.evaluate();
         for (int spin = 0; spin < pass.xc.spins; ++spin) work.spin_density(spin, density[spin]);
+        if (pass.values) {
+            for (int64_t spin = 0; spin < pass.xc.spins; ++spin)
+                std::copy_n(density[spin][RHO], BLOCK, pass.values + (spin * pass.grid.count + block) * BLOCK);
+            continue;
+        }
         result[0] += weighted_potential(pass.xc, weights, density, pass.energies ? pass.energies + BLOCK * block : energy, potential);
         for (int64_t spin = 0; spin < pass.xc.spins; ++spin) {
             if (pass.matrix) work.add_matrix(potential[spin], pass.matrix + spin * pass.basis.size * pass.basis.size);

@@ -4,7 +4,7 @@ import numpy as np
 
 from dfjx.errors import InputError
 from dfjx.job.geometry.frame import Frame
-from dfjx.system.elements import SYMBOLS
+from dfjx.system.elements import COVALENT_RADII, SYMBOLS
 from dfjx.units import ANGSTROM_PER_BOHR
 
 SAME_PLACE = 0.1  # Å
@@ -16,15 +16,6 @@ FEW_BONDS = 0.25  # the share of bonded atoms below which another unit is tried
 NOBLE_GASES = (2, 10, 18, 36, 54, 86)  # their clusters have no bonds in any unit
 UNIT_LENGTHS = {"angstrom": 1.0, "bohr": ANGSTROM_PER_BOHR, "nanometres": 10.0, "picometres": 0.01}
 BLOCK = 256  # atoms whose distances are held at once
-
-# Covalent radii in pm from H to Cm: Cordero et al., Dalton Trans. 2008, 2832, low-spin values for Mn to Co.
-_RADII = """
-31 28 128 96 84 76 71 66 57 58 166 141 121 111 107 105 102 106 203 176 170 160 153 139 139 132 126 124 132 122
-122 120 119 120 120 116 220 195 190 175 164 154 147 146 142 139 145 144 142 139 139 138 139 140 244 215 207
-204 203 201 199 198 198 196 194 192 192 189 190 187 187 175 170 162 151 144 141 136 136 132 145 146 148 140
-150 150 260 221 215 206 200 196 190 187 180 169
-"""
-COVALENT_RADII = np.array([0, *map(int, _RADII.split()), *[170] * 22]) / 100  # Å, by atomic number
 
 
 def check_distances(frame: Frame, positions: np.ndarray) -> list[str]:

@@ -1,0 +1,157 @@
+"""Energies and gradients of one molecule with one method, at any number of geometries."""
+
+import numpy as np
+
+from dfjx import linalg
+from dfjx.errors import InputError
+from dfjx.grid.sizes import grid_size
+from dfjx.method import Method, ScfSettings
+from dfjx.precision import DEFAULT, Precision
+from dfjx.scf import guess
+from dfjx.scf.aufbau import Aufbau
+from dfjx.scf.hirshfeld import hirshfeld
+from dfjx.scf.models import FittedModel, OrbitalModel
+from dfjx.scf.orbitals import CanonicalOrbitals, spin_squared
+from dfjx.scf.problem import Problem
+from dfjx.scf.solver import solve
+from dfjx.scf.state import Density
+from dfjx.solution import Observer, Seed, Sizes, Solution
+from dfjx.stopwatch import Stopwatch
+from dfjx.system.basis import electron_counts
+from dfjx.system.molecule import Molecule
+from dfjx.system.setup import Layout, System
+from dfjx.terms.core import Core
+from dfjx.terms.dispersion import dispersion
+from dfjx.xc import Functional, resolve_functional
+
+
+def cheap_functional(method: Method) -> Functional:
+    """What the fitted density is fed to. As a guide for DF-J, PBE is smoother than a Laplacian functional."""
+    itself = method.scheme == "df-jx" or (
+        method.scheme == "df-j" and method.functional.family in ("lda", "gga")
+    )
+    return method.functional if itself else resolve_functional("pbe")
+
+
+class Engine:
+    """Keeps what does not depend on the geometry, and starts each SCF from the last converged one."""
+
+    def __init__(
+        self,
+        molecule: Molecule,
+        method: Method,
+        scf: ScfSettings = ScfSettings(),  # noqa: B008 (it is frozen)
+        threads: int = 1,
+        observer: Observer | None = None,
+        precision: Precision = DEFAULT,
+    ) -> None:
+        self.molecule, self.method, self.scf, self.threads = molecule, method, scf, threads
+        self.observer = observer or Observer()
+        sizes = [grid_size(method.grid, method.functional, number) for number in molecule.numbers]
+        self.layout = Layout(molecule, method.basis, method.fitting_basis, sizes, precision, threads)
+        alpha, beta = electron_counts(molecule, method.basis)
+        self.counts = [alpha] if alpha == beta and scf.reference != "unrestricted" else [alpha, beta]
+        self.forget()
+
+    def forget(self) -> None:
+        """Start the next SCF from free atoms."""
+        self.latest_seed: Seed | None = None  # also in the middle of an SCF
+        self._converged_seed: Seed | None = None
+        self._aufbau = [Aufbau(count) for count in self.counts]
+
+    def evaluate(
+        self,
+        coordinates: np.ndarray | None = None,
+        gradient: bool = False,
+        tolerance: float | None = None,
+        seed: Seed | None = None,
+    ) -> Solution:
+        """Solve at these coordinates, in bohr. An SCF that fails is returned as such, without a gradient."""
+        if gradient and self.method.scheme == "one-shot":
+            raise InputError("`scheme: one-shot` gives energies only. Use `scheme: df-j` for a gradient.")
+        molecule = self.molecule if coordinates is None else self.molecule.moved_to(coordinates)
+        with linalg.blas_threads(self.threads, self.layout.primitives.size):
+            return self._evaluate(
+                molecule, gradient, tolerance or self.scf.tolerance, seed or self._converged_seed
+            )
+
+    def hirshfeld(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+        """Charges and spin populations, by atom."""
+        with linalg.blas_threads(self.threads, self.layout.primitives.size):
+            return hirshfeld(
+                self.layout, solution.molecule.coordinates, Density.of(list(solution.seed.occupied))
+            )
+
+    def _evaluate(
+        self, molecule: Molecule, with_gradient: bool, tolerance: float, seed: Seed | None
+    ) -> Solution:
+        clock, method, layout = Stopwatch(), self.method, self.layout
+        with clock("setup"):
+            system = System(layout, molecule.coordinates, tolerance, clock)
+            self._check_room(system)
+            cheap = FittedModel(system, Core(system), cheap_functional(method))
+            exact = None if method.scheme == "df-jx" else OrbitalModel(cheap, method.functional)
+        sizes = Sizes(layout.primitives.size, layout.sources.functions, system.grid.size)
+        self.observer.started(sizes)
+
+        def remember(density: Density) -> None:
+            self.latest_seed = Seed(molecule.coordinates, method.basis, tuple(density.occupied))
+
+        with clock("scf"):
+            model = exact if exact and method.scheme == "df-j" else cheap
+            problem = Problem(
+                system, model, self._aufbau, tolerance, self.scf.max_iterations, self.observer, remember
+            )
+            start = seed and guess.from_seed(system, seed, self.counts)
+            if seed is not self._converged_seed or not start or system.orthonormal.dropped:
+                problem.aufbau = self._aufbau = [Aufbau(count) for count in self.counts]
+            state, converged = solve(
+                problem, cheap, start or guess.from_atoms(problem, cheap), fresh=not start
+            )
+            parts = (
+                exact.evaluated_once(state) if exact and method.scheme == "one-shot" else dict(state.parts)
+            )
+        remember(state.density)
+        assert self.latest_seed is not None
+        if converged:
+            self._converged_seed = self.latest_seed
+
+        gradient = None
+        if with_gradient and converged:
+            with clock("gradient"):
+                gradient = model.gradient(state)
+        if method.dispersion != "none":
+            with clock("dispersion"):
+                parts["dispersion"], slopes = dispersion(molecule, method, gradient is not None)
+            gradient = None if gradient is None else gradient + slopes
+
+        # The kernels work about the centre of the molecule; an ion's dipole depends on the origin.
+        dipole = layout.charges @ system.centres - system.three_index.electronic_dipole(
+            state.density.channels[0]
+        )
+        occupied, overlap = state.density.occupied, system.orthonormal.overlap
+        return Solution(
+            molecule=molecule,
+            converged=converged,
+            energy=sum(parts.values()),
+            energy_parts=parts,
+            gradient=gradient,
+            dipole=dipole + molecule.charge * molecule.coordinates.mean(axis=0),
+            spin_squared=spin_squared(overlap, occupied),
+            sizes=sizes,
+            iterations=problem.builds,
+            orbital_density_builds=exact.builds if exact else 0,
+            error=state.error,
+            timings=dict(clock.seconds),
+            warnings=tuple(system.warnings),
+            seed=self.latest_seed,
+            orbitals=CanonicalOrbitals(system.orthonormal, state.focks, occupied, self.threads),
+            overlap=overlap,
+        )
+
+    def _check_room(self, system: System) -> None:
+        if system.orthonormal.size < self.counts[0]:
+            raise InputError(
+                f"the basis has only {system.orthonormal.size} independent functions for {self.counts[0]} "
+                "occupied orbitals. Choose a larger basis."
+            )

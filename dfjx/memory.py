@@ -1,0 +1,47 @@
+"""What a job will need, from its sizes alone. benchmarks/scaling.py sets it beside what is measured."""
+
+from dataclasses import dataclass
+
+from dfjx.grid.atomic import point_count
+from dfjx.grid.sizes import grid_size
+from dfjx.method import Method
+from dfjx.solution import Sizes
+from dfjx.system.basis import basis_size
+from dfjx.system.molecule import Molecule
+
+PROCESS_BYTES = 110e6  # Python, NumPy and the libraries
+MATRICES = {"df-jx": 26, "one-shot": 26, "df-j": 42}  # of the orbital basis, held at once for one spin
+BYTES_PER_POINT = 110
+BYTES_PER_PRODUCT = 330
+PARTNERS = 170  # primitives of which each has a significant product with another, in a large molecule
+BYTES_PER_THREAD = {"df-jx": 6e6, "one-shot": 20e6, "df-j": 20e6}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    sizes: Sizes  # the grid before its partition drops points
+    bytes: int  # of the whole process
+    cost: float  # roughly the core-seconds of one energy and gradient
+
+
+def estimate(molecule: Molecule, method: Method, threads: int) -> Estimate:
+    counts = {
+        number: point_count(number, grid_size(method.grid, method.functional, number))
+        for number in set(molecule.numbers)
+    }
+    points = sum(counts[number] for number in molecule.numbers)
+    functions, fitting = basis_size(method.basis), basis_size(method.fitting_basis)
+    primitives = sum(len(shell.exponents) for atom in method.basis for shell in atom.shells)
+    products = primitives * min(primitives / 2, PARTNERS * 2)
+    spins = 1 if molecule.multiplicity == 1 else 2
+    size = (
+        PROCESS_BYTES
+        + 8 * (MATRICES[method.scheme] * spins * functions**2 + 2 * fitting**2)
+        + BYTES_PER_POINT * points
+        + BYTES_PER_PRODUCT * products
+        + threads * (BYTES_PER_THREAD[method.scheme] + 200 * spins * fitting)
+    )
+    cost = 0.05 + spins * (1e-8 * products * fitting + 5e-6 * points + 2e-9 * functions**3)
+    return Estimate(
+        Sizes(functions, fitting, points), int(size), cost * (4 if method.scheme == "df-j" else 1)
+    )

@@ -1,0 +1,49 @@
+"""Where an SCF starts: from free atoms, or from the orbitals of another geometry or basis."""
+
+import numpy as np
+
+from dfjx.scf.atoms import FreeAtom, free_atom
+from dfjx.scf.models import FittedModel
+from dfjx.scf.problem import Problem
+from dfjx.scf.solver import ROUGH_SIZE
+from dfjx.scf.state import Density
+from dfjx.solution import Seed
+from dfjx.system.primitives import Primitives
+from dfjx.system.setup import Layout, System
+from dfjx.system.three_index import atom_pairs
+
+FARTHEST_MOVE = 1.5  # bohr; orbitals from further away, or of a turned molecule, are worse than free atoms
+
+
+def free_atoms(layout: Layout) -> list[FreeAtom]:
+    """A ghost has no density."""
+    atoms = zip(layout.numbers, layout.basis, layout.fitting_basis, layout.charges, strict=True)
+    return [
+        free_atom(number, basis, fitting) if charge else FreeAtom(basis, np.zeros(fitting.size), {})
+        for number, basis, fitting, charge in atoms
+    ]
+
+
+def from_atoms(problem: Problem, cheap: FittedModel) -> Density:
+    """The orbitals in the potential of the atoms' fitted densities, side by side."""
+    with problem.system.clock("guess"):
+        fitted = np.concatenate([atom.fitted for atom in free_atoms(problem.system.layout)])
+    focks = cheap.focks([fitted], rough=problem.basis.size >= ROUGH_SIZE)[2]
+    return problem.occupy(focks * len(problem.counts), None)
+
+
+def from_seed(system: System, seed: Seed, counts: list[int]) -> Density | None:
+    """The seed's orbitals, moved with their atoms and projected on this basis; None if they are of no use."""
+    moves = seed.coordinates - seed.coordinates.mean(axis=0) - system.centres
+    occupied = [seed.occupied[0], seed.occupied[-1]][: len(counts)]
+    if np.linalg.norm(moves, axis=1).max() > FARTHEST_MOVE or [spin.shape[1] for spin in occupied] != counts:
+        return None
+    basis, layout = system.orthonormal, system.layout
+    if seed.basis != layout.basis:
+        both = atom_pairs(
+            Primitives(layout.basis + seed.basis), np.vstack([system.centres] * 2), system.threads
+        )
+        mixed = both.overlap_and_kinetic()[0][: layout.primitives.size, layout.primitives.size :]
+        occupied = [basis.vectors @ (basis.vectors.T @ (mixed @ spin)) for spin in occupied]
+    orthonormal = [orbitals for spin in occupied if (orbitals := basis.orthonormalise(spin)) is not None]
+    return Density.of(orthonormal) if len(orthonormal) == len(counts) else None

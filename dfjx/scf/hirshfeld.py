@@ -1,0 +1,53 @@
+"""Hirshfeld's charges and spin populations, from the orbital density and spherical PBE atoms."""
+
+import numpy as np
+
+from dfjx import linalg
+from dfjx.grid.molecular import Grid
+from dfjx.grid.sizes import grid_size
+from dfjx.scf.guess import free_atoms
+from dfjx.scf.state import Density
+from dfjx.system.setup import Layout
+from dfjx.terms.orbital_xc import orbital_pass
+from dfjx.xc import resolve_functional
+
+TAIL = 1e-4  # screening of basis functions; charges are not wanted to more digits
+REACH, TABLE_POINTS = 12.0, 4000  # free atoms are tabulated out to this many bohr, evenly in sqrt(r)
+NEGLIGIBLE_DENSITY = 1e-9
+
+
+def hirshfeld(layout: Layout, centres: np.ndarray, density: Density) -> tuple[np.ndarray, np.ndarray]:
+    """Only the difference from the free atoms is integrated. It is smooth, so the coarse grid is enough."""
+    sizes = [grid_size("coarse", resolve_functional("pbe"), number) for number in layout.numbers]
+    blocks = Grid(layout.numbers, sizes, centres, layout.threads).blocks
+    work = orbital_pass(layout, centres, blocks, density.factors, TAIL, single=True)
+    with linalg.blas_threads(1):
+        spins = work.values()
+    atoms = free_atoms(layout)
+    tables = {atom: atom.density(REACH * np.linspace(0, 1, TABLE_POINTS) ** 2) for atom in set(atoms)}
+    low, high = blocks.points.min(axis=2), blocks.points.max(axis=2)
+    shares, free = [], np.zeros_like(blocks.weights)
+    for atom, centre in zip(atoms, centres, strict=True):
+        table = tables[atom]
+        reach = REACH * (np.flatnonzero(table > NEGLIGIBLE_DENSITY).max(initial=0) / TABLE_POINTS) ** 2
+        near = np.flatnonzero(np.linalg.norm(np.clip(centre, low, high) - centre, axis=1) < reach)
+        offsets = (blocks.points[near] - centre[:, None]).astype(np.float32)
+        place = np.sqrt(np.sqrt(np.einsum("bxg,bxg->bg", offsets, offsets))) * np.float32(
+            (TABLE_POINTS - 1) / REACH**0.5
+        )
+        index = np.minimum(place.astype(np.intp), TABLE_POINTS - 2)
+        values = table[index] + np.diff(table)[index] * np.minimum(place - index, 1)
+        free[near] += values
+        shares.append((near, values.astype(np.float32)))
+    differences = np.stack([free - spins.sum(axis=0), spins[0] - spins[-1]]) * (
+        blocks.weights / (free + 1e-30)
+    )
+    charges, populations = np.array(
+        [np.einsum("cbg,bg->c", differences[:, near], values) for near, values in shares]
+    ).T
+    # What the grid misses is spread evenly, so that the totals are exact.
+    real = layout.charges > 0
+    counts = [factor.shape[1] for factor in density.factors]
+    charges += real * (layout.charges.sum() - counts[0] - counts[-1] - charges.sum()) / real.sum()
+    populations += real * (counts[0] - counts[-1] - populations.sum()) / real.sum()
+    return charges, populations

@@ -1,0 +1,92 @@
+"""The ordinary SCF iteration, and its two-level form for DF-J."""
+
+import numpy as np
+
+from dfjx.scf.diis import Diis
+from dfjx.scf.models import FittedModel, make_state
+from dfjx.scf.problem import Problem
+from dfjx.scf.state import Density, Model, State
+
+ROUGH_ERROR = 1e-3  # above it, a Fock build may be rough
+PATIENCE = 6  # iterations in which the error must halve
+CHEAP_SHARE = 0.02  # of the true error: how far each cheap problem is solved
+FIRST_CHEAP_ERROR = 5e-4  # about what separates the two models anyway
+ROUGH_TRUE_ERROR = (
+    1e-4  # an orbital-density build may be rough if the one before it was further out than this
+)
+SLOW_CORRECTION = 0.5  # the two-level iteration is given up if a correction leaves more of the error
+
+
+def iterate(
+    problem: Problem, model: Model, state: State, tolerance: float, diis: Diis, label: str = ""
+) -> State:
+    """DIIS from `state`, which must be in `diis`, until the tolerance or until progress stalls.
+
+    Returns the latest state, so compare its error with the tolerance.
+    """
+    mark, waited = state.error, 0
+    while (
+        state.error >= tolerance or (state.rough and tolerance <= problem.tolerance)
+    ) and waited < PATIENCE:
+        with problem.system.clock("linear_algebra"):
+            focks = diis.extrapolate()
+        rough = state.rough and (
+            state.error > ROUGH_ERROR or tolerance >= FIRST_CHEAP_ERROR > problem.tolerance
+        )
+        state = problem.build(model, problem.occupy(focks, state.density), label, rough)
+        with problem.system.clock("linear_algebra"):
+            diis.add(state.focks, state.residuals)
+        mark, waited = (state.error, 0) if state.error < 0.5 * mark else (mark, waited + 1)
+    return state
+
+
+def started(state: State) -> Diis:
+    diis = Diis()
+    diis.add(state.focks, state.residuals)
+    return diis
+
+
+class CorrectedModel:
+    """The cheap model plus a constant matrix, chosen so that it matches the true model at one density."""
+
+    def __init__(self, cheap: FittedModel, true: State, raw: State) -> None:
+        self.cheap = cheap
+        self.corrections = [a - b for a, b in zip(true.focks, raw.focks, strict=True)]
+        self.offset = true.energy - raw.energy - self._linear(true.density)
+        self.raw = raw  # the cheap model's own state at the latest density
+
+    def _linear(self, density: Density) -> float:
+        pairs = zip(self.corrections, density.factors, strict=True)
+        return sum(float(np.vdot(matrix @ factor, factor)) for matrix, factor in pairs)
+
+    def build(self, density: Density, rough: bool = False) -> State:
+        self.raw = self.cheap.build_without_residuals(density, rough)
+        focks = [a + b for a, b in zip(self.raw.focks, self.corrections, strict=True)]
+        parts = self.raw.parts | {"correction": self.offset + self._linear(density)}
+        return make_state(self.cheap.system, density, parts, focks, rough)
+
+    def gradient(self, state: State) -> np.ndarray:
+        raise TypeError("a corrected model only guides the SCF, and has no gradient")
+
+
+def iterate_two_level(problem: Problem, cheap: FittedModel, raw: State, diis: Diis, rough: bool) -> State:
+    """From a nearly converged state of the cheap model, which must be the latest in `diis`, to the true solution.
+
+    Returns a state of the true model, unconverged if the corrections stopped helping.
+    """
+    outer, before = Diis(), np.inf
+    while True:
+        true = problem.build(problem.model, raw.density, "orbital density", rough)
+        if problem.is_converged(true) or true.error > max(SLOW_CORRECTION * before, problem.tolerance):
+            return true
+        model = CorrectedModel(cheap, true, raw)
+        # The true residual is that of the correction's error, so DIIS can mix corrections too.
+        outer.add(model.corrections, true.residuals)
+        model.corrections = outer.extrapolate()
+        focks = [a + b for a, b in zip(raw.focks, model.corrections, strict=True)]
+        state = make_state(problem.system, raw.density, true.parts, focks, rough=False)
+        diis.rebase(state.focks, state.residuals)
+        tolerance = max(CHEAP_SHARE * true.error, 0.3 * problem.tolerance)
+        if iterate(problem, model, state, tolerance, diis, "corrected DF-JX").error >= tolerance:
+            return true
+        raw, before, rough = model.raw, true.error, true.rough and true.error > ROUGH_TRUE_ERROR

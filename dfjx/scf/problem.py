@@ -1,0 +1,75 @@
+"""One SCF in progress: its budget of Fock builds, its log, and the best it has reached."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from dfjx.scf.aufbau import Aufbau
+from dfjx.scf.state import Density, Model, State
+from dfjx.solution import Iteration, Observer
+from dfjx.system.setup import System
+
+
+class BudgetSpent(Exception):
+    """No Fock build is left."""
+
+
+class Problem:
+    """`model` is the energy to be minimised. `counts` has the number of occupied orbitals for each spin."""
+
+    def __init__(
+        self,
+        system: System,
+        model: Model,
+        aufbau: list[Aufbau],
+        tolerance: float,
+        budget: int,
+        observer: Observer,
+        on_progress: Callable[[Density], None],
+    ) -> None:
+        self.system, self.basis, self.model, self.aufbau = system, system.orthonormal, model, aufbau
+        self.counts = [spin.count for spin in aufbau]
+        self.tolerance, self.budget, self.observer, self.on_progress = (
+            tolerance,
+            budget,
+            observer,
+            on_progress,
+        )
+        self.builds = 0
+        self.latest: State | None = None  # with integer occupations
+        self.best: State | None = None  # of `model`, with integer occupations: the one nearest to convergence
+        self._reported = time.perf_counter()
+
+    def build(self, model: Model, density: Density, label: str = "", rough: bool = False) -> State:
+        """Every Fock build goes through here. `label` tells the log what kind of step it was."""
+        if self.builds >= self.budget:
+            raise BudgetSpent
+        self.builds += 1
+        state = model.build(density, rough)
+        if not np.isfinite(state.energy + state.error):
+            raise FloatingPointError("a Fock build gave a number that is not finite")
+        if density.integer:
+            self.latest = state
+            self.on_progress(density)
+            if (
+                model is self.model
+                and not state.rough
+                and (self.best is None or state.error < self.best.error)
+            ):
+                self.best = state
+        before, self._reported = self._reported, time.perf_counter()
+        self.observer.iteration(
+            Iteration(self.builds, state.energy, state.error, self._reported - before, label)
+        )
+        return state
+
+    def occupy(self, focks: list[np.ndarray], start: Density | None) -> Density:
+        """The lowest orbitals of each Fock matrix. They are found faster from a `start` near them."""
+        starts = start.occupied if start and start.integer else [None] * len(focks)
+        with self.system.clock("linear_algebra"):
+            spins = zip(self.aufbau, focks, starts, strict=True)
+            return Density.of([spin.occupy(self.basis, fock, orbitals) for spin, fock, orbitals in spins])
+
+    def is_converged(self, state: State) -> bool:
+        return state.error < self.tolerance and state.density.integer and not state.rough

@@ -1,0 +1,84 @@
+"""The orthonormal basis in which orbitals are found, without the nearly dependent combinations."""
+
+import numpy as np
+
+from dfjx import linalg
+
+DEPENDENT = (
+    1e-7  # eigenvalue of the overlap; below it, rounding errors in the Fock matrix reach the tolerance
+)
+
+
+class Orthonormal:
+    """`vectors` is X, with X^T S X = 1, and `duals` is S X. Orbitals always stay in the atomic basis."""
+
+    def __init__(self, overlap: np.ndarray) -> None:
+        self.overlap = overlap
+        self.dropped = 0
+        factor = linalg.cholesky(overlap)
+        self.smallest = 0.0 if factor is None else linalg.smallest_eigenvalue(factor, np.ones(len(overlap)))
+        self.triangular = self.smallest > 3 * DEPENDENT  # the estimate may be high
+        if factor is not None and self.triangular:
+            self.vectors, self.duals = linalg.lapack().dtrtri(factor, lower=True)[0].T, factor
+            return
+        self._values, self._directions = linalg.eigh(overlap)
+        self.dropped = int(np.count_nonzero(self._values < DEPENDENT))
+        values, directions = self._values[self.dropped :], self._directions[:, self.dropped :]
+        self.smallest = float(values[0])
+        self.vectors, self.duals = directions / np.sqrt(values), directions * np.sqrt(values)
+
+    @property
+    def size(self) -> int:
+        return self.vectors.shape[1]
+
+    def transformed(self, matrix: np.ndarray) -> np.ndarray:
+        """X^T matrix X."""
+        if not self.triangular:
+            return self.vectors.T @ matrix @ self.vectors
+        product, inverse = linalg.blas().dtrmm, self.vectors.T
+        half = product(1.0, inverse, matrix.T, lower=True)
+        return product(1.0, inverse, half, side=True, lower=True, trans_a=True, overwrite_b=True).T
+
+    def expanded(self, coordinates: np.ndarray) -> np.ndarray:
+        """X coordinates."""
+        if not self.triangular:
+            return self.vectors @ coordinates
+        return linalg.blas().dtrmm(1.0, self.vectors.T, coordinates, lower=True, trans_a=True)
+
+    def diagonalise(self, fock: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        energies, coordinates = linalg.eigh(self.transformed(fock))
+        return energies, self.expanded(coordinates)
+
+    def orthonormalise(self, orbitals: np.ndarray) -> np.ndarray | None:
+        """The nearest orthonormal orbitals within this basis; None if these are nearly dependent."""
+        coordinates = self.duals.T @ orbitals
+        values, rotation = np.linalg.eigh(coordinates.T @ coordinates)
+        if not (values > 1e-3).all():
+            return None
+        inside = self.vectors @ coordinates if self.dropped else orbitals
+        return inside @ ((rotation / np.sqrt(values)) @ rotation.T)
+
+    def commutator(self, fock: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        """X^T (FDS - SDF) X for D = factor factor^T. Single precision is enough once FC - SC(C^T F C) is formed."""
+        applied, coordinates = self.vectors.T @ (fock @ factor), self.duals.T @ factor
+        gram = coordinates.T @ coordinates
+        applied -= coordinates @ ((coordinates.T @ applied) / max(gram.diagonal().max(initial=0), 1e-30))
+        half = applied.astype(np.float32) @ coordinates.T.astype(np.float32)
+        return half - half.T
+
+    def energy_weighted_density(self, fock: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        """W such that keeping the orbitals orthonormal changes the energy by -tr(W dS)."""
+        applied = fock @ factor
+        occupations = (factor * (self.overlap @ factor)).sum(axis=0)
+        half = factor @ (factor.T @ applied / occupations[:, None])
+        weighted = half @ factor.T
+        if self.dropped:  # the kept space turns as S changes, by first-order perturbation theory
+            lost, kept = np.hsplit(self._directions, [self.dropped])
+            coupling = (lost.T @ (applied - self.overlap @ half)) @ (factor.T @ kept)
+            turn = (
+                lost
+                @ (coupling / (self._values[self.dropped :] - self._values[: self.dropped, None]))
+                @ kept.T
+            )
+            weighted -= turn + turn.T
+        return weighted

@@ -1,0 +1,97 @@
+"""Everything that the energy terms need: what holds for all geometries, and what is made for one."""
+
+from functools import cached_property
+
+import numpy as np
+
+from dfjx.grid.molecular import Grid
+from dfjx.method import GridSize
+from dfjx.precision import Precision
+from dfjx.stopwatch import Stopwatch
+from dfjx.system.basis import Basis, nuclear_charges
+from dfjx.system.libcint import LibcintBasis
+from dfjx.system.metric import Metric
+from dfjx.system.molecule import Molecule
+from dfjx.system.orthonormal import Orthonormal
+from dfjx.system.primitives import Primitives, Shells
+from dfjx.system.sources import Sources
+from dfjx.system.three_index import ThreeIndex, atom_pairs
+
+# Errors in integrals grow by the inverse root of the least eigenvalue of the overlap or the metric. The
+# thresholds were measured down to these eigenvalues, and are tightened below them.
+MEASURED_OVERLAP, MEASURED_METRIC = 1e-5, 1e-7
+USUAL_TOLERANCE = 1e-6  # a tighter SCF needs tighter integrals
+
+
+class Layout:
+    """The bases and grids of a molecule, whatever its geometry."""
+
+    def __init__(
+        self,
+        molecule: Molecule,
+        basis: Basis,
+        fitting_basis: Basis,
+        grid_sizes: list[GridSize],
+        precision: Precision,
+        threads: int,
+    ) -> None:
+        self.numbers, self.basis, self.fitting_basis = molecule.numbers, basis, fitting_basis
+        self.grid_sizes, self.precision, self.threads = grid_sizes, precision, threads
+        self.charges = np.array(nuclear_charges(molecule, basis), float)
+        self.primitives = Primitives(basis)
+        self.sources = Sources(fitting_basis, precision.fitted_tail)
+        self.fitting_tables = LibcintBasis(fitting_basis)
+
+    @cached_property
+    def shells(self) -> Shells:
+        return Shells(self.basis)
+
+    @cached_property
+    def orbital_tables(self) -> LibcintBasis:
+        return LibcintBasis(self.basis)
+
+
+class System:
+    """The integrals and the grid at one geometry, for an SCF to `tolerance`."""
+
+    def __init__(self, layout: Layout, coordinates: np.ndarray, tolerance: float, clock: Stopwatch) -> None:
+        self.layout, self.clock, self.threads = layout, clock, layout.threads
+        self.centres = centres = np.ascontiguousarray(coordinates - coordinates.mean(axis=0))
+        with clock("one_electron"):
+            self.pairs = atom_pairs(layout.primitives, centres, self.threads)
+            overlap, self.kinetic = self.pairs.overlap_and_kinetic()
+            self.orthonormal = Orthonormal(overlap)
+        with clock("metric"):
+            self.metric = Metric(layout.fitting_tables.coulomb_metric(centres, self.threads))
+        with clock("grid"):
+            self.grid = Grid(layout.numbers, layout.grid_sizes, centres, self.threads)
+        with clock("products"):
+            conditioning = min(
+                1, self.orthonormal.smallest / MEASURED_OVERLAP, self.metric.smallest / MEASURED_METRIC
+            )
+            self.tightening = conditioning**0.5 * min(1, tolerance / USUAL_TOLERANCE)
+            self.three_index = ThreeIndex(
+                self.pairs,
+                layout.primitives,
+                layout.sources,
+                centres,
+                max(layout.precision.integral * self.tightening, 1e-30),
+                layout.precision.single_precision,
+                self.threads,
+            )
+
+    @property
+    def warnings(self) -> list[str]:
+        found = []
+        if self.orthonormal.dropped:
+            found.append(
+                f"The orbital basis is nearly dependent: {self.orthonormal.dropped} of its "
+                f"{self.layout.primitives.size} combinations were left out. The energy jumps a little "
+                "between geometries at which that number differs."
+            )
+        if self.metric.ridge:
+            found.append(
+                f"The fitting basis is nearly dependent: the diagonal of its metric was raised by "
+                f"{self.metric.ridge:.0e} of its size."
+            )
+        return found

@@ -1,0 +1,87 @@
+"""The Coulomb fit, and the matrix of a potential given as fitting coefficients.
+
+Both are linear, so each keeps its last result and computes only the change, which costs less as the SCF converges.
+`looser` multiplies the error that is allowed; lowering it starts the sum afresh.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfjx.system.setup import System
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    projections: np.ndarray  # j_F = (density|F)
+    coefficients: np.ndarray  # gamma, the solution of (F|G) gamma = j
+    at_atoms: np.ndarray  # the exact density's potential at each atom
+
+    def energies(self, charges: np.ndarray) -> dict[str, float]:
+        return {
+            "nuclear_attraction": -float(charges @ self.at_atoms),
+            "coulomb": 0.5 * float(self.coefficients @ self.projections),
+        }
+
+
+class RunningFit:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self._last: tuple[np.ndarray, Fit, float] | None = None
+
+    def of(self, density: np.ndarray, looser: float = 1) -> Fit:
+        three_index = self.system.three_index
+        if self._last is None or looser < self._last[2]:
+            projections, at_atoms = three_index.project(density, looser)
+        else:
+            before, fit, _ = self._last
+            if before is density:
+                return fit
+            projections, at_atoms = three_index.project(density - before, looser)
+            projections, at_atoms = projections + fit.projections, at_atoms + fit.at_atoms
+        fit = Fit(projections, self.system.metric.solve(projections), at_atoms)
+        self._last = density, fit, looser
+        return fit
+
+
+class RunningPotential:
+    """`constant` + sum_F coefficients[F] (mu nu|F) + the potential of point charges on the atoms."""
+
+    def __init__(self, system: System, constant: np.ndarray, charges: np.ndarray) -> None:
+        self.system, self.constant, self.charges = system, constant, charges
+        self._last: tuple[np.ndarray, np.ndarray, float] | None = None
+
+    def of(self, coefficients: np.ndarray, looser: float = 1) -> np.ndarray:
+        if self._last is None or looser < self._last[2]:
+            change, charges, matrix = coefficients, self.charges, self.constant.copy()
+        else:
+            change, charges, matrix = coefficients - self._last[0], 0 * self.charges, self._last[1].copy()
+        first = self.system.layout.sources.first_function[:-1]
+        strength = np.sqrt(
+            np.add.reduceat((change * self.system.metric.norms) ** 2, first) + charges**2
+        ).max()
+        self.system.three_index.add_potential(change, charges, float(strength), matrix, looser)
+        self._last = coefficients, matrix, looser
+        return matrix
+
+    def copy(self) -> "RunningPotential":
+        twin = RunningPotential(self.system, self.constant, self.charges)
+        twin._last = self._last
+        return twin
+
+
+def fit_gradient(
+    system: System,
+    density: np.ndarray,
+    fit: np.ndarray,
+    coulomb: np.ndarray,
+    response: np.ndarray,
+    charges: np.ndarray,
+) -> np.ndarray:
+    """The paper's sum D (mu nu|F)' (gamma + d) - gamma (F|G)' (gamma/2 + d), with the attraction of `charges`.
+
+    `coulomb` is the gamma in the brackets, which is zero for a spin density, and `response` is d = (F|G)^-1 v_xc.
+    """
+    three_index = system.three_index
+    gradient = three_index.gradient(density, coulomb + response, charges)
+    return gradient - three_index.metric_gradient(fit, 0.5 * coulomb + response)
