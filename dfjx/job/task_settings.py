@@ -10,6 +10,7 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from dfjx.errors import InputError
+from dfjx.search.motions import superposed
 from dfjx.system.molecule import Molecule
 
 DISTANCE_RANGE = (0.3, 100.0)  # Å; from well inside the shortest bond to far beyond any interaction
@@ -169,10 +170,8 @@ def _check_product(molecule: Molecule, product: Molecule | None) -> None:
             )
     if any(molecule.ghosts):
         raise TaskSettingsError("task", "a band cannot carry ghost atoms. Remove them.")
-    start, end = (each.coordinates - each.coordinates.mean(axis=0) for each in (molecule, product))
-    left, _, right = np.linalg.svd(end.T @ start)
-    left[:, -1] *= np.linalg.det(left @ right)  # a mirror image is another structure
-    if np.abs(end @ left @ right - start).max() < SAME_STRUCTURE:
+    start = molecule.coordinates
+    if np.abs(superposed(product.coordinates, start) - start).max() < SAME_STRUCTURE:
         raise TaskSettingsError(
             "neb.product", "it is the same structure as `geometry`. Give the other end point."
         )

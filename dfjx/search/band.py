@@ -5,16 +5,23 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from ase import Atoms
+from ase.calculators.singlepoint import SinglePointCalculator
 from ase.mep.neb import NEB, idpp_interpolate
 from ase.optimize import BFGS, FIRE
 from ase.optimize.optimize import Optimizer
+from scipy.linalg import block_diag
 
-from dfjx.search.ase_bridge import ASE_FORCE, PointCalculator, to_atoms
+from dfjx.search.ase_bridge import ASE_CURVATURE, ASE_FORCE, PointCalculator, coordinates_of, to_atoms
 from dfjx.search.convergence import FAILURES_IN_A_ROW, Criteria, scf_tolerance
+from dfjx.search.motions import best_rotation
+from dfjx.search.stepper import model_hessian
 from dfjx.search.surface import Point, ScfFailure, Surface
 from dfjx.units import ANGSTROM_PER_BOHR
 
-SPRING = 1.0  # eV/Å²; about as stiff as the soft motions across the band, so that both relax together
+TANGENT = "improvedtangent"
+INTERPOLATION_FORCE = 0.01  # on ASE's model surface; its default leaves atoms too close to each other
+SPRING = 5.0  # eV/Å²; about as stiff as the soft motions across the band, so that both relax together
 CLIMB_BELOW = 0.02  # hartree/bohr; before the band has settled this far, its top may be the wrong image
 JITTER = 0.05  # bohr; breaks a symmetry that would hold the band on a ridge, or send atoms through each other
 LONGEST_MOVE = 0.1  # Å in one step
@@ -40,7 +47,7 @@ class BandSearch:
     """Quasi-Newton steps while they make progress, then the slow but sure damped dynamics of FIRE."""
 
     def __init__(self, surface: Surface, ends: tuple[Point, Point], images: int, criteria: Criteria) -> None:
-        """The ends must lie on each other as well as they can."""
+        """The ends should be turned to lie on each other."""
         self._surface = surface
         self._criteria = criteria
         self._tightest = criteria.final_tolerance(surface.tolerance)
@@ -54,13 +61,13 @@ class BandSearch:
         """The last band, and why it has not converged. Raises ScfFailure if the first band has no energy."""
         band = best = self._measure()
         report(band)
-        kind, optimizer, stalled = BFGS, None, 0
+        kind, optimizer, stalled = _quasi_newton, None, 0
         for _ in range(max_steps):
             climb = band.has_barrier and (band.climbing or band.force < CLIMB_BELOW)
             if climb != self._neb.climb:
                 self._neb.climb, optimizer, stalled = climb, None, 0
                 best = self._measure()
-            optimizer = optimizer or kind(self._neb, logfile=None, maxstep=LONGEST_MOVE)
+            optimizer = optimizer or kind(self._neb)
             self._tolerance = scf_tolerance(band.force, self._tightest)
             try:
                 band = self._step(optimizer)
@@ -70,9 +77,9 @@ class BandSearch:
             if band.force < self._criteria.band_force and band.climbing == band.has_barrier:
                 return band, ""
             best, stalled = (band, 0) if band.force < best.force else (best, stalled + 1)
-            if kind is BFGS and stalled == PATIENCE:
+            if kind is _quasi_newton and stalled == PATIENCE:
                 self._surface.note("The band has stalled; going on from its best shape with damped dynamics.")
-                kind, optimizer = FIRE, None
+                kind, optimizer = _damped_dynamics, None
                 self._neb.set_positions(
                     np.vstack([p.coordinates for p in best.points[1:-1]]) * ANGSTROM_PER_BOHR
                 )
@@ -102,11 +109,43 @@ class BandSearch:
         return self._points[index]
 
 
+class _ShapeBand(NEB):
+    """A band between shapes: turning or shifting an image neither stretches a spring nor tilts a tangent.
+
+    ASE can turn the images themselves at each step, but that spoils the optimiser's memory of its steps.
+    """
+
+    def get_forces(self) -> np.ndarray:
+        copies: list[Atoms] = []
+        rotations = []
+        for image in self.images:
+            rotation = best_rotation(image.positions, copies[-1].positions) if copies else np.eye(3)
+            copy = image.copy()
+            copy.positions = (image.positions - image.positions.mean(axis=0)) @ rotation
+            energy, forces = image.get_potential_energy(), image.get_forces() @ rotation
+            copy.calc = SinglePointCalculator(copy, energy=energy, forces=forces)
+            copies.append(copy)
+            rotations.append(rotation)
+        forces = NEB(copies, k=SPRING, climb=self.climb, method=TANGENT).get_forces()
+        return np.vstack(forces.reshape(self.nimages - 2, -1, 3) @ np.transpose(rotations[1:-1], (0, 2, 1)))
+
+
 def _first_band(numbers: tuple[int, ...], ends: tuple[Point, Point], images: int) -> NEB:
     """Interpolates the distances between atoms (Smidstrup et al.), which keeps bonds whole."""
     line = np.linspace(ends[0].coordinates, ends[1].coordinates, images + 2)
     bulge = np.sin(np.linspace(0, np.pi, images + 2)[1:-1])[:, None, None]
     line[1:-1] += JITTER * bulge * np.random.default_rng(0).uniform(-1, 1, line[0].shape)
-    neb = NEB([to_atoms(numbers, image) for image in line], k=SPRING, method="improvedtangent")
-    idpp_interpolate(neb, traj=None, log=None)
-    return neb
+    frames = [to_atoms(numbers, image) for image in line]
+    idpp_interpolate(NEB(frames, k=SPRING, method=TANGENT), traj=None, log=None, fmax=INTERPOLATION_FORCE)
+    return _ShapeBand(frames, method=TANGENT)
+
+
+def _quasi_newton(neb: NEB) -> Optimizer:
+    optimizer = BFGS(neb, logfile=None, maxstep=LONGEST_MOVE)
+    models = [model_hessian(image.numbers, coordinates_of(image)) for image in neb.images[1:-1]]
+    optimizer.H0 = block_diag(*models) * ASE_CURVATURE + 2 * SPRING * np.eye(len(optimizer.H0))
+    return optimizer
+
+
+def _damped_dynamics(neb: NEB) -> Optimizer:
+    return FIRE(neb, logfile=None, maxstep=LONGEST_MOVE)

@@ -100,11 +100,13 @@ def with_fixed_sign(vector: np.ndarray) -> np.ndarray:
 
 def superposed(moving: np.ndarray, target: np.ndarray) -> np.ndarray:
     """`moving`, turned and shifted to lie as close to `target` as it can (Kabsch)."""
-    centre = target.mean(axis=0)
-    centred = moving - moving.mean(axis=0)
-    left, _, right = np.linalg.svd(centred.T @ (target - centre))
+    return (moving - moving.mean(axis=0)) @ best_rotation(moving, target) + target.mean(axis=0)
+
+
+def best_rotation(moving: np.ndarray, target: np.ndarray) -> np.ndarray:
+    left, _, right = np.linalg.svd((moving - moving.mean(axis=0)).T @ (target - target.mean(axis=0)))
     left[:, -1] *= np.linalg.det(left @ right)  # no reflection
-    return centred @ left @ right + centre
+    return left @ right
 
 
 def _row_space(rows: np.ndarray) -> np.ndarray:

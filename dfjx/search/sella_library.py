@@ -20,11 +20,11 @@ def load_sella() -> ModuleType:
     os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", "")  # no folder, so no cache
     import sella
 
-    internal = sella.internal
-    value, gradient, hessian, hessian_times = map(
-        _with_cell_shifts,
-        (primitives.value, primitives.gradient, primitives.hessian, primitives.hessian_times),
-    )
+    internal: Any = sella.internal
+    value = _with_cell_shifts(primitives.value)
+    gradient = _with_cell_shifts(primitives.gradient)
+    hessian = _with_cell_shifts(primitives.hessian)
+    hessian_times = _with_cell_shifts(primitives.hessian_times)
     internal._BATCHED_COORD_FAMILIES = tuple(
         family._replace(value_fn=value, grad_fn=gradient, hess_fn=hessian, hvp_fn=hessian_times)
         for family in internal._BATCHED_COORD_FAMILIES

@@ -1,14 +1,15 @@
 """The search for a minimum or a saddle point: when it ends, and what to do when a step goes wrong."""
 
+import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dfjx.search.convergence import CONSTRAINT_MISS, FAILURES_IN_A_ROW, FIRST_SCF, Criteria, scf_tolerance
 from dfjx.search.motions import Constraints
 from dfjx.search.stepper import BrokenCoordinates, Stepper
-from dfjx.search.surface import Point, ScfFailure, Surface
+from dfjx.search.surface import Detour, Point, ScfFailure, Surface
 
 REBUILDS = 3  # of the internal coordinates, before Cartesian ones take over
 UNSEEN_SHARE = 0.1  # coordinates that see less than this share of the force lack a direction
@@ -48,6 +49,9 @@ class Search:
         self._tightest = self.criteria.final_tolerance(self.surface.tolerance)
         self._steps: list[Step] = []
         self._rebuilds = 0
+        fixed = [(each.atoms, round(each.target, 6)) for each in self.constraints.fixed]
+        settings = (self.order, self.criteria, self._tightest, self.constraints.frozen, fixed)
+        self._name = f"{zlib.crc32(repr(settings).encode()):08x}"
         coordinates = self._onto_constraints(coordinates)
         self._pins = coordinates[list(self.constraints.frozen)]
         immobile = len(self.constraints.forbidden(coordinates)) == coordinates.size
@@ -70,10 +74,20 @@ class Search:
                 stepper.step()
                 self._accept(self._evaluated_near(stepper.coordinates))
                 failures = 0
-                if self._converged():
+                if self._ends(self._last):
                     return ""
                 if self._last.force > self.criteria.force and self._rebuilds <= REBUILDS:
                     self._require_all_directions(stepper)
+            except Detour as detour:
+                stepper = None
+                self._steps.append(self._measured(detour.point))
+                self.report(self._last)
+                if (
+                    detour.ended
+                    and detour.point.tolerance <= self._tightest
+                    and self._ends(replace(self._last, length=0.0))
+                ):
+                    return ""
             except ScfFailure as failure:
                 failures += 1
                 if failures == FAILURES_IN_A_ROW:
@@ -124,7 +138,9 @@ class Search:
             self._asked_for_start = True
             return self._last.point
         coordinates[list(self.constraints.frozen)] = self._pins
-        self._evaluated.append(self.surface.evaluate(coordinates, self._tolerance_at(coordinates)))
+        self._evaluated.append(
+            self.surface.evaluate(coordinates, self._tolerance_at(coordinates), self._name)
+        )
         return self._evaluated[-1]
 
     def _tolerance_at(self, coordinates: np.ndarray) -> float:
@@ -148,7 +164,7 @@ class Search:
         """Record a step. One that would end the search must first meet the final SCF tolerance."""
         step = self._measured(point)
         if self._steps and point.tolerance > self._tightest and self._ends(step):
-            step = self._measured(self.surface.evaluate(point.coordinates, self._tightest))
+            step = self._measured(self.surface.evaluate(point.coordinates, self._tightest, self._name))
         self._steps.append(step)
         self.report(step)
 
@@ -156,9 +172,6 @@ class Search:
         before = self._last.point if self._steps else point
         length = float(np.abs(point.coordinates - before.coordinates).max())
         return Step(point, self.constraints.largest_force(point), point.energy - before.energy, length)
-
-    def _converged(self) -> bool:
-        return self._ends(self._last)
 
     def _ends(self, step: Step) -> bool:
         held = self.constraints.largest_miss(step.point.coordinates) < CONSTRAINT_MISS

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from dfjx.units import ANGSTROM_PER_BOHR
 PROBE = 2e-3  # Å or radians, for Sella's look at the lowest mode; its default drowns in the SCF's noise
 SMALLEST_REACH = 1e-3  # Å or radians; noise in the energy must not shrink the trust radius to nothing
 DRIVE_STEP = 0.1  # Å or radians; short enough for the model Hessian to keep the rest of the molecule in shape
-DRIVE_STEPS = 2000  # enough for the longest distance that a job may ask for
+LEAST_GAIN = 0.02  # of a step; constraints that are approached more slowly contradict each other
 CARTESIAN_STIFFNESS = 0.3  # hartree/bohr²; between a bond and a bend, where no better model is known
 
 
@@ -45,8 +46,9 @@ class Stepper:
         self._atoms = to_atoms(numbers, coordinates, self._guarded_evaluate)
         sella = load_sella()
         held = sella.Constraints(self._atoms)
-        for atom in constraints.frozen:
-            held.fix_translation(atom)
+        for atom, axis in product(constraints.frozen, range(3)):
+            # Not fix_translation: that moves an atom in a straight angle, by averaging in its dummy atom.
+            held.fix_other(sella.internal.Translation((atom,), axis))
         for fixed in constraints.fixed:
             fix = (held.fix_bond, held.fix_angle, held.fix_dihedral)[len(fixed.atoms) - 2]
             target = fixed.target * ANGSTROM_PER_BOHR if len(fixed.atoms) == 2 else np.degrees(fixed.target)
@@ -93,11 +95,11 @@ class Stepper:
         """Meet the constraints with the least strain in the model Hessian. This costs no gradient."""
         pes = self._sella.pes
         with sella_guard():
-            for _ in range(DRIVE_STEPS):
-                if np.abs(pes.get_res()).max() < CONSTRAINT_MISS / 10:
-                    return
+            model = pes.int.guess_hessian()
+            before, least_gain = np.inf, 0.0
+            while CONSTRAINT_MISS / 10 < (miss := float(np.linalg.norm(pes.get_res()))) < before - least_gain:
+                before, least_gain = miss, min(miss, DRIVE_STEP) * LEAST_GAIN
                 step, free = pes.get_scons(), pes.get_Ufree()
-                model = pes.int.guess_hessian()
                 step = step - free @ np.linalg.solve(free.T @ model @ free, free.T @ model @ step)
                 pes.set_x(pes.get_x() + step * min(1.0, DRIVE_STEP / np.abs(step).max()))
                 if pes.bad_int:

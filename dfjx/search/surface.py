@@ -23,6 +23,14 @@ class ScfFailure(NotConvergedError):
     """The SCF did not converge at this geometry, however it was started."""
 
 
+class Detour(Exception):
+    """A resumed search has left the way that it took before, because this machine rounds differently."""
+
+    def __init__(self, point: Point, ended: bool) -> None:
+        self.point = point  # the last that it reached before
+        self.ended = ended  # whether it stopped there of its own accord
+
+
 class Surface(Protocol):
     @property
     def numbers(self) -> tuple[int, ...]:
@@ -32,8 +40,11 @@ class Surface(Protocol):
     def tolerance(self) -> float:
         """The SCF tolerance that a reported point must meet."""
 
-    def evaluate(self, coordinates: np.ndarray, tolerance: float) -> Point:
-        """The point at `coordinates`, or at a geometry that differs by rounding. May raise ScfFailure."""
+    def evaluate(self, coordinates: np.ndarray, tolerance: float, search: str = "") -> Point:
+        """The point at `coordinates`, or at a geometry that differs by rounding. May raise ScfFailure.
+
+        A caller that can take a Detour names its `search`, by the settings that decide its way.
+        """
 
     def note(self, text: str) -> None:
         """The search did something that belongs in the log."""

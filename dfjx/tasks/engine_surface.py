@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dfjx.search.surface import Point, ScfFailure
+from dfjx.search.surface import Detour, Point, ScfFailure
 from dfjx.solution import Seed, Solution
 from dfjx.tasks.context import TaskContext
 from dfjx.tasks.journal import Entry, Journal, surface_name
@@ -51,31 +51,20 @@ class EngineSurface:
         whole[self.real] = coordinates
         return whole
 
-    def evaluate(self, coordinates: np.ndarray, tolerance: float) -> Point:
-        whole = self.with_ghosts(coordinates)
-        pending = self._journal.pending
-        if entry := self._journal.replay(whole, tolerance):
+    def evaluate(self, coordinates: np.ndarray, tolerance: float, search: str = "") -> Point:
+        whole, journal = self.with_ghosts(coordinates), self._journal
+        if entry := journal.replay(whole, tolerance):
             self.resumed += entry.gradient is not None
-        else:
-            if pending:
-                self.note(
-                    f"From here the search differs from the saved one, whose last {pending} points lapse."
-                )
-            entry = self._compute(whole, tolerance)
-        if entry.gradient is None:
-            raise ScfFailure(
-                "the SCF does not converge at the next geometry, from the last density or from atoms. "
-                "Check the geometry, charge and multiplicity, or raise scf.max_iterations."
+            return self._point(entry)
+        if skipped := journal.skip(search):
+            self.resumed += len(skipped)
+            self.note(
+                "The steps differ from the saved ones by rounding. Going on from the last saved geometry."
             )
-        point = Point(
-            np.array(entry.coordinates)[self.real],
-            entry.energy,
-            np.array(entry.gradient)[self.real],
-            np.array(entry.dipole),
-            entry.tolerance,
-        )
-        self._entries[point] = entry
-        return point
+            raise Detour(self._point(skipped[-1]), ended=journal.pending > 0)
+        if journal.pending:
+            self.note(f"The run differs from the saved one here, so {journal.pending} saved gradients lapse.")
+        return self._point(self._compute(whole, tolerance, search))
 
     def hold(self, point: Point) -> None:
         """Keep the orbitals of `point`, if they are at hand, while the search goes elsewhere."""
@@ -101,20 +90,36 @@ class EngineSurface:
             )
         return replace(solution, gradient=np.array(entry.gradient))
 
+    def _point(self, entry: Entry) -> Point:
+        if entry.gradient is None:
+            raise ScfFailure(
+                "the SCF does not converge at the next geometry, from the last density or from atoms. "
+                "Check the geometry, charge and multiplicity, or raise scf.max_iterations."
+            )
+        point = Point(
+            np.array(entry.coordinates)[self.real],
+            entry.energy,
+            np.array(entry.gradient)[self.real],
+            np.array(entry.dipole),
+            entry.tolerance,
+        )
+        self._entries[point] = entry
+        return point
+
     def _is_at(self, solution: Solution, point: Point) -> bool:
         there = np.array_equal(solution.molecule.coordinates[self.real], point.coordinates)
         return there and solution.energy == point.energy and solution.gradient is not None
 
-    def _compute(self, coordinates: np.ndarray, tolerance: float) -> Entry:
+    def _compute(self, coordinates: np.ndarray, tolerance: float, search: str) -> Entry:
         solution = self._solve(coordinates, tolerance, gradient=True)
         if solution.converged and solution.gradient is not None and np.isfinite(solution.gradient).all():
             gradient, dipole = solution.gradient.tolist(), solution.dipole.tolist()
-            entry = Entry(coordinates.tolist(), tolerance, float(solution.energy), gradient, dipole)
+            entry = Entry(coordinates.tolist(), tolerance, float(solution.energy), gradient, dipole, search)
             self._journal.append(entry)
             self._context.save_checkpoint(solution.seed)
             self.computed += 1
         else:
-            self._journal.append(entry := Entry(coordinates.tolist(), tolerance))
+            self._journal.append(entry := Entry(coordinates.tolist(), tolerance, search=search))
         return entry
 
     def _solve(self, coordinates: np.ndarray, tolerance: float, gradient: bool) -> Solution:

@@ -35,6 +35,7 @@ class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
     energy: float = 0.0
     gradient: list[Vector] | None = None
     dipole: Vector = (0.0, 0.0, 0.0)
+    search: str = ""  # which search took this step; empty for a first point and for other work
 
 
 def surface_name(job: Job) -> str:
@@ -68,19 +69,25 @@ class Journal:
         return len(self._pending)
 
     def replay(self, coordinates: np.ndarray, tolerance: float) -> Entry | None:
-        """The next entry, if it answers this request. If not, the search has taken another way."""
+        """The next entry, if it answers this request."""
         if self._pending:
-            entry, length = self._pending.popleft()
+            entry = self._pending[0][0]
             stored = np.array(entry.coordinates)
             near = stored.shape == coordinates.shape and np.abs(stored - coordinates).max() < SAME_GEOMETRY
             if near and entry.tolerance <= tolerance:
-                self._end += length
-                return entry
-            self._pending.clear()
+                return self._take()
         return None
+
+    def skip(self, search: str) -> list[Entry]:
+        """The finished gradients among the next entries that belong to `search`."""
+        entries = []
+        while search and self._pending and self._pending[0][0].search == search:
+            entries.append(self._take())
+        return [entry for entry in entries if entry.gradient is not None]
 
     def append(self, entry: Entry) -> None:
         """Write `entry` after the last one that was used, in place of anything there."""
+        self._pending.clear()
         body = msgspec.json.encode(entry)
         line = b"%08x %s\n" % (zlib.crc32(body), body)
         try:
@@ -93,6 +100,11 @@ class Journal:
         except OSError as error:
             raise write_failure(self._path, error) from None
         self._end += len(line)
+
+    def _take(self) -> Entry:
+        entry, length = self._pending.popleft()
+        self._end += length
+        return entry
 
     def _read(self, surface: str) -> None:
         with open(self._path, "rb") as stream:

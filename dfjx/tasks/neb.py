@@ -1,5 +1,7 @@
 """The task `neb`: the path of least energy between two structures, and perhaps its saddle."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from dfjx.errors import NotConvergedError
@@ -19,13 +21,10 @@ def neb(run: SearchRun) -> None:
     assert run.job.product is not None
     reactant = _end_point(run, "reactant", run.start)
     product = _end_point(run, "product", superposed(run.job.product.coordinates, reactant.coordinates))
-    turned = superposed(product.coordinates, reactant.coordinates)
-    if settings.optimize_ends:
-        if np.abs(turned - reactant.coordinates).max() < SAME_MINIMUM:
-            raise NotConvergedError(
-                "both ends relax to the same minimum. Give other ends, or set `neb: {optimize_ends: false}`."
-            )
-        product = run.evaluate_tightly(turned)
+    if settings.optimize_ends and np.abs(_shift(reactant, product)).max() < SAME_MINIMUM:
+        raise NotConvergedError(
+            "both ends relax to the same minimum. Give other ends, or set `neb: {optimize_ends: false}`."
+        )
 
     run.surface.seeds_kept = 2 * settings.images + 2  # each image finds its own from the step before
     band, problem = _relax(run, (reactant, product))
@@ -89,10 +88,14 @@ def _relax(run: SearchRun, ends: tuple[Point, Point]) -> tuple[Band, str]:
 
 
 def _write_path(run: SearchRun, band: Band, converged: bool) -> None:
-    links = np.linalg.norm(np.diff([point.coordinates.ravel() for point in band.points], axis=0), axis=1)
+    links = [float(np.linalg.norm(_shift(*pair))) for pair in pairwise(band.points)]
     distances = (np.cumsum([0.0, *links]) * ANGSTROM_PER_BOHR).tolist()
     energies = [point.energy for point in band.points]
     run.results["neb"] |= {"distances": distances, "energies": energies, "top": band.top + 1}
     columns = {"distance_angstrom": distances}
     run.files.profile("Elastic band", "Distance along the band (Å)", band.points, energies[0], columns)
     run.files.geometry(".top.xyz", band.points[band.top], converged)
+
+
+def _shift(start: Point, end: Point) -> np.ndarray:
+    return superposed(end.coordinates, start.coordinates) - start.coordinates

@@ -74,7 +74,7 @@ def _panel(x_label: str, x: np.ndarray, panel: Panel) -> list[str]:
     if panel.logarithmic:
         shown = np.log10(np.maximum(shown, SMALLEST_SHOWN))
     left, right, top, bottom = LEFT, WIDTH - RIGHT, TOP, PANEL_HEIGHT - BOTTOM
-    across = _Axis(*_range(x, 0.0)[:: -1 if x[0] > x[-1] else 1], left, right)
+    across = _Axis(*_range(x, 0.0), *((right, left) if x[0] > x[-1] else (left, right)))
     up = _Axis(*_range(shown, 1.0 if panel.logarithmic else 0.0), bottom, top)
     parts = []
     for tick in across.ticks(whole=x.dtype.kind == "i"):

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from dfjx.tasks.context import TaskContext
 
-LINES_PER_BAR = 10  # in a log, which has no bar
+LINES_PER_BAR = 10  # at most, in a log, which has no bar
 
 
 class LiveTable:
@@ -46,7 +46,7 @@ def progress_bar(context: TaskContext, label: str) -> Iterator[Callable[[int, in
 
     def plain(done: int, total: int) -> None:
         nonlocal lines
-        if (due := done * LINES_PER_BAR // total) > lines:
+        if (due := done * min(LINES_PER_BAR, total // LINES_PER_BAR + 1) // total) > lines:
             lines = due
             (log.record if on_screen else log.line)(f"  {label}: {done} of {total}")
 
