@@ -1,0 +1,1 @@
+geometri: h2.xyz
