@@ -26,13 +26,21 @@ class SaddleResult(SearchResult):
 
 
 def find_saddle(search: Search, coordinates: np.ndarray) -> SaddleResult:
+    def refuse_minimum(start: Step) -> str:
+        """From a minimum the search would climb the softest mode, to some saddle that nobody asked for."""
+        if start.force >= search.criteria.force:
+            return ""
+        wavenumbers, _ = lowest_modes(search.surface, start.point, search.constraints)
+        return "" if count_imaginary(wavenumbers) else wrong_order(0)
+
+    search = replace(search, order=1, object_to_start=refuse_minimum)
     steps: list[Step] = []
     for escape in range(ESCAPES + 1):
         try:
-            result = replace(search, order=1, max_steps=search.max_steps - len(steps)).run(coordinates)
+            result = replace(search, max_steps=search.max_steps - len(steps)).run(coordinates)
             steps += result.steps
             if result.problem:
-                return SaddleResult(steps, result.problem)
+                return SaddleResult(steps, result.problem, 0 if result.problem == wrong_order(0) else None)
             search.surface.note("The forces vanish. Checking the curvature.")
             wavenumbers, modes = lowest_modes(search.surface, result.point, search.constraints)
         except ScfFailure as failure:
@@ -42,8 +50,9 @@ def find_saddle(search: Search, coordinates: np.ndarray) -> SaddleResult:
         order = count_imaginary(wavenumbers)
         if order < 2 or escape == ESCAPES or len(steps) >= search.max_steps:
             break
-        search.surface.note(f"This saddle is of order {order}. Going downhill along its second mode.")
-        coordinates = result.point.coordinates + ESCAPE_STEP * with_fixed_sign(modes[1])
+        search.surface.note(f"This saddle is of order {order}. Leaving it along its imaginary modes.")
+        # The search climbs back along the one that it takes for the reaction, and descends along the others.
+        coordinates = result.point.coordinates + ESCAPE_STEP * sum(map(with_fixed_sign, modes[:order]))
     return SaddleResult(steps, wrong_order(order), order)
 
 

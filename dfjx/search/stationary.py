@@ -43,6 +43,7 @@ class Search:
     constraints: Constraints = Constraints()
     order: int = 0  # 1 for a saddle point
     report: Callable[[Step], None] = lambda step: None
+    object_to_start: Callable[[Step], str] = lambda step: ""  # a reason not to set out
 
     def run(self, coordinates: np.ndarray) -> SearchResult:
         """Raises ScfFailure only if the start has no energy."""
@@ -62,7 +63,7 @@ class Search:
                 "the fixed coordinates cannot be brought to their values. Do they contradict each other?"
             )
         else:
-            problem = "" if immobile else self._walk()
+            problem = "" if immobile else self.object_to_start(self._last) or self._walk()
         return SearchResult(self._steps, problem)
 
     def _walk(self) -> str:

@@ -1,0 +1,116 @@
+"""Baker's test sets, with PBE/def2-SVP and the default grid and convergence.
+
+    python benchmarks/baker.py minima FOLDER       gradients needed for the 30 minima
+    python benchmarks/baker.py saddles FOLDER      imaginary frequencies after the 25 saddle searches
+    python benchmarks/baker.py geometries FOLDER   bonds and angles of the minima, method against method
+
+FOLDER holds the set's XYZ files. With --out the runs are kept, and a second call goes on from them.
+"""
+
+import argparse
+import tempfile
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+from ase import Atoms
+from ase.neighborlist import natural_cutoffs
+
+from dfjx.job import load_job
+from dfjx.runner import RunOptions, run_job
+
+CHARGES = {"16": -1, "20": 1}  # by the number that begins a saddle's file name; the spin follows from parity
+BONDED = 1.25  # times the sum of the covalent radii
+OTHER_METHODS = {
+    "PBE DF-J": {"scheme": "df-j"},
+    "LL-TPSS": {"functional": "LL-TPSS"},
+    "TPSS": {"functional": "TPSS"},
+}
+COMPARISONS = (("PBE DF-JX", "PBE DF-J"), ("LL-TPSS", "TPSS"), ("PBE DF-J", "TPSS"))
+
+
+def run(geometry, out, **keys):
+    job = load_job({"geometry": str(geometry), "basis": "def2-SVP", "task": "optimize"} | keys)
+    return run_job(job, RunOptions(out=out, name=geometry.name.split(".")[0]))
+
+
+def minima(files, out):
+    converged = gradients = 0
+    for path in files:
+        result = run(path, out / "PBE DF-JX")
+        count = result.get("optimization", {}).get("gradient_evaluations", 0)
+        converged, gradients = converged + result["converged"], gradients + count
+        print(
+            f"{path.stem:<28}{count:4d} gradients {result.get('energy', 0):15.6f}", result.get("problem", "")
+        )
+    print(f"{converged} of {len(files)} converged, in {gradients} gradients")
+
+
+def saddles(files, out):
+    found = gradients = 0
+    for path in files:
+        result = run(path, out / "saddles", task="ts", frequencies=True, charge=CHARGES.get(path.name[:2], 0))
+        count = result.get("optimization", {}).get("gradient_evaluations", 0)
+        imaginary = [round(wavenumber) for wavenumber in result.get("frequencies", []) if wavenumber < 0]
+        found, gradients = found + (result["converged"] and len(imaginary) == 1), gradients + count
+        problem = result.get("problem", "")
+        print(f"{path.stem:<28}{count:4d} gradients {result.get('energy', 0):15.6f}", imaginary, problem)
+    print(f"{found} of {len(files)} have exactly one imaginary frequency; {gradients} gradients before those")
+
+
+def geometries(files, out):
+    differences = {pair: [] for pair in COMPARISONS}
+    for path in files:
+        results = {"PBE DF-JX": run(path, out / "PBE DF-JX")}
+        start = out / "PBE DF-JX" / f"{path.stem}.opt.xyz"
+        results |= {name: run(start, out / name, **keys) for name, keys in OTHER_METHODS.items()}
+        if failed := [name for name, result in results.items() if not result["converged"]]:
+            print(f"{path.stem}: left out, not converged with {', '.join(failed)}")
+            continue
+        shapes = {
+            name: Atoms(result["geometry"]["symbols"], result["geometry"]["coordinates"])
+            for name, result in results.items()
+        }
+        bonds, angles = bonds_and_angles(shapes["PBE DF-JX"])
+        for (first, second), rows in differences.items():
+            one, other = shapes[first], shapes[second]
+            stretches = [100 * (one.get_distance(*bond) - other.get_distance(*bond)) for bond in bonds]
+            rows.append((path.stem, stretches, one.get_angles(angles) - other.get_angles(angles)))
+        print(f"{path.stem}: done")
+    for (first, second), rows in differences.items():
+        print(f"{first} minus {second}, {len(rows)} molecules")
+        for column, label in ((1, "bonds (pm)"), (2, "angles (degrees)")):
+            values = np.concatenate([row[column] for row in rows])
+            worst = max(rows, key=lambda row: np.abs(row[column]).max())[0]
+            print(
+                f"  {len(values)} {label}: mean {values.mean():+.3f}, rms {np.sqrt((values**2).mean()):.3f}, "
+                f"largest {np.abs(values).max():.3f} ({worst})"
+            )
+
+
+def bonds_and_angles(atoms):
+    radii = np.array(natural_cutoffs(atoms, mult=BONDED))
+    bonded = (atoms.get_all_distances() < radii[:, None] + radii) & ~np.eye(len(atoms), dtype=bool)
+    angles = [
+        (a, centre, b) for centre, row in enumerate(bonded) for a, b in combinations(row.nonzero()[0], 2)
+    ]
+    return np.argwhere(np.triu(bonded)), angles
+
+
+def main():
+    measurements = {function.__name__: function for function in (minima, saddles, geometries)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("measurement", choices=measurements)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--out", type=Path)
+    arguments = parser.parse_args()
+    if not (files := sorted(arguments.folder.glob("*.xyz"))):
+        parser.error(f"{arguments.folder} holds no XYZ files")
+    with tempfile.TemporaryDirectory() as scratch:
+        measurements[arguments.measurement](files, arguments.out or Path(scratch))
+
+
+if __name__ == "__main__":
+    main()

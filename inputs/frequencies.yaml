@@ -1,0 +1,11 @@
+# Frequencies, infrared intensities and thermochemistry at a geometry that is already optimised.
+geometry: |               # water's minimum with this method; any other geometry draws a warning
+  O   0.0000   0.0000   0.0000
+  H   0.0000   0.7578   0.6130
+  H   0.0000  -0.7578   0.6130
+basis: def2-SVP
+task: frequencies
+thermochemistry:
+  temperature: 298.15     # K
+  pressure: 1             # atm
+  low_mode_cutoff: 100    # cm⁻¹; softer modes count as free rotors in the entropy, and 0 is purely harmonic

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from ase import Atoms
+
+from dfjx.search import primitives
+from dfjx.search.motions import Constraints, Fixed, complement, rigid_motions, superposed
+from dfjx.search.sella_library import load_sella
+
+
+@pytest.fixture(params=[2, 3, 4])
+def stack(request):
+    return np.random.default_rng(request.param).normal(size=(20, request.param, 3))
+
+
+def slope(function, at, direction, step=1e-6):
+    return (function(at + step * direction) - function(at - step * direction)) / (2 * step)
+
+
+def test_values_are_those_of_ase(stack):
+    for positions, value in zip(stack, primitives.value(stack), strict=True):
+        atoms = Atoms(positions=positions)
+        if len(atoms) == 2:
+            assert value == pytest.approx(atoms.get_distance(0, 1))
+        else:
+            degrees = atoms.get_angle(0, 1, 2) if len(atoms) == 3 else atoms.get_dihedral(0, 1, 2, 3)
+            assert np.degrees(value) % 360 == pytest.approx(degrees)
+
+
+def test_derivatives_match_differences(stack):
+    direction = np.random.default_rng(0).normal(size=stack.shape)
+    first = (primitives.gradient(stack) * direction).sum(axis=(1, 2))
+    assert first == pytest.approx(slope(primitives.value, stack, direction), rel=1e-6, abs=1e-7)
+    second = pytest.approx(slope(primitives.gradient, stack, direction), rel=1e-5, abs=1e-6)
+    assert primitives.hessian_times(stack, direction) == second
+    assert np.einsum("naxby,nby->nax", primitives.hessian(stack), direction) == second
+
+
+def test_sella_gets_its_own_values_from_our_functions(stack):
+    internal = load_sella().internal
+    size = stack.shape[1]
+    shifts = np.random.default_rng(1).normal(size=(len(stack), size - 1, 3))
+    original = (internal._bond_value_batched, internal._angle_value, internal._dihedral_value_batched)[
+        size - 2
+    ]
+    expected = original(stack[0], shifts[0]) if size == 3 else original(stack, shifts)[0]
+    ours = internal._BATCHED_COORD_FAMILIES[size - 2].value_fn(stack, shifts)
+    assert isinstance(ours, np.ndarray)
+    assert ours[0] == pytest.approx(float(expected), abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("coordinates", "count"),
+    [
+        ([[1, 2, 3]], 3),
+        ([[0, 0, 0], [1, 1, 1]], 5),
+        ([[0, 0, 0], [1.271, 1.272, 1.270], [-1.270, -1.271, -1.272]], 5),
+        ([[0, 0, 0], [0, 0, 2.2], [0, 0.2, -2.2]], 6),
+    ],
+)
+def test_rigid_motions_and_the_rest_make_a_whole_basis(coordinates, count):
+    coordinates = np.array(coordinates, dtype=float)
+    rigid = rigid_motions(coordinates, np.arange(1.0, len(coordinates) + 1))
+    basis = np.vstack([rigid, complement(rigid)])
+    assert len(rigid) == count
+    assert basis @ basis.T == pytest.approx(np.eye(coordinates.size), abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("frozen", "fixed", "free"),
+    [((), [], 6), ((0,), [], 6), ((0, 1), [], 5), ((0, 1, 2), [], 3), ((0, 1), [(0, 1), (1, 2, 3)], 4)],
+)
+def test_constraints_leave_the_right_number_of_directions(tetrahedron, frozen, fixed, free):
+    constraints = Constraints(frozen, tuple(Fixed(atoms, 1.0) for atoms in fixed))
+    assert 12 - len(constraints.forbidden(tetrahedron)) == free
+
+
+def test_superposing_undoes_a_turn_but_not_a_reflection(tetrahedron):
+    turned = tetrahedron[:, [1, 2, 0]] + 5.0
+    assert superposed(turned, tetrahedron) == pytest.approx(tetrahedron)
+    assert np.abs(superposed(-tetrahedron, tetrahedron) - tetrahedron).max() > 0.5
