@@ -151,9 +151,10 @@ def _compute(context: TaskContext, name: str) -> dict[str, Any]:
 def _task(context: TaskContext) -> TaskOutcome:
     if context.job.task in ("energy", "gradient"):
         return single_point.run(context)
-    from dfjx.tasks import geometry_tasks
+    with context.timed("startup"):
+        from dfjx.tasks.geometry_tasks import run
 
-    return geometry_tasks.run(context)
+    return run(context)
 
 
 def _last_words(error: BaseException) -> str:

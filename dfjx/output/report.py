@@ -39,7 +39,7 @@ def settings(log: Log, job: Job, name: str, threads: int, estimate: Estimate, li
     log.field("Dispersion", TITLES.get(method.dispersion, "none"))
     log.field("Basis", f"{job.basis_name}, {_count(sizes.basis, 'function')}")
     log.field("Fitting basis", f"{job.fitting_basis_name}, {_count(sizes.fitting_basis, 'function')}")
-    log.field("Grid", f"{grid}, about {sizes.grid_points:,} points")
+    log.field("Grid", f"{grid}, about {round(sizes.grid_points, -2):,} points")
     log.field("Reference", job.scf.reference)
     log.field(
         "SCF", f"tolerance {job.scf.tolerance:g}, at most {_count(job.scf.max_iterations, 'iteration')}"
@@ -155,7 +155,7 @@ def _atom_table(log: Log, solution: Solution, columns: Mapping[str, np.ndarray],
 
 def _label(key: str) -> str:
     words = [word.upper() if word in ("scf", "xc", "diis") else word for word in key.split("_")]
-    label = " ".join(words).replace("exchange correlation", "exchange-correlation")
+    label = ("-" if key in ("exchange_correlation", "one_electron") else " ").join(words)
     return label[:1].upper() + label[1:]
 
 

@@ -12,7 +12,7 @@ def run(context: TaskContext) -> TaskOutcome:
 
 def scf_problem(solution: Solution, job: Job) -> str:
     return (
-        f"The SCF did not converge in {solution.iterations} iterations: its error is {solution.error:.1e} "
+        f"The SCF did not converge by iteration {solution.iterations}: its error is {solution.error:.1e} "
         f"and the tolerance {job.scf.tolerance:g}. Check the geometry, charge and multiplicity, or raise "
         "scf.max_iterations."
     )

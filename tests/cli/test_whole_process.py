@@ -1,0 +1,55 @@
+"""What only a process of its own can show."""
+
+import json
+import os
+import subprocess
+import sys
+
+HEAVY = {
+    "pyscf",
+    "scipy",
+    "ase",
+    "sella",
+    "matplotlib",
+    "basis_set_exchange",
+    "rich",
+    "dftd3",
+    "dftd4",
+    "submitit",
+}
+
+
+def python(*arguments, **streams):
+    streams = streams or {"capture_output": True}
+    return subprocess.run([sys.executable, *arguments], text=True, timeout=300, check=True, **streams)
+
+
+def imported(*arguments):
+    lines = python("-X", "importtime", *arguments).stderr.splitlines()
+    return {line.rpartition("|")[2].strip().partition(".")[0] for line in lines}
+
+
+def test_a_plain_run_imports_no_heavy_library(folder):
+    (folder / "hf.xyz").write_text("2\n\nF 0 0 0\nH 0 0 0.92\n")
+    (folder / "hf.yaml").write_text("geometry: hf.xyz\nbasis: def2-SVP\ntask: gradient\n")
+    modules = imported("-m", "dfjx", "run", "hf.yaml")
+    assert "numpy" in modules and not modules & HEAVY
+
+
+def test_help_imports_no_numpy():
+    assert "numpy" not in imported("-m", "dfjx", "--help")
+
+
+def test_a_closed_pipe_does_not_stop_a_run(folder):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer) as pipe:
+        assert python("-m", "dfjx", "run", "water.yaml", stdout=pipe, stderr=subprocess.PIPE).stderr == ""
+    assert json.loads((folder / "water.json").read_text())["converged"]
+
+
+def test_pyscf_runs_no_file_from_the_working_folder(folder):
+    (folder / ".pyscf_conf.py").write_text("open('executed', 'w')")
+    script = "from dfjx.cli.environment import prepare; prepare(); from pyscf.gto import mole"
+    assert python("-c", script + "; print(mole.DISABLE_EVAL)").stdout == "True\n"
+    assert not (folder / "executed").exists()
