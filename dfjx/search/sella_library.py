@@ -1,13 +1,17 @@
 """Sella, made quick to start. Every reach into its private names is in this module.
 
-Sella differentiates bonds, angles and dihedrals with JAX, which compiles them anew for each size of molecule:
-ten seconds for a steroid, or a cache in the home folder. The closed forms give the same numbers at once.
+Sella uses JAX only to differentiate bonds, angles and dihedrals. Importing JAX and compiling those takes
+over ten seconds for a steroid, and leaves a cache in the home folder. So dfjx loads a copy of Sella that sees
+NumPy in JAX's place, and gives it the closed forms. A caller's own `import sella` is not affected.
 """
 
+import importlib
 import os
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -17,23 +21,20 @@ from dfjx.search import primitives
 
 @cache
 def load_sella() -> ModuleType:
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", "")  # no folder, so no cache
-    import sella
-
-    internal: Any = sella.internal
-    value = _with_cell_shifts(primitives.value)
-    gradient = _with_cell_shifts(primitives.gradient)
-    hessian = _with_cell_shifts(primitives.hessian)
-    hessian_times = _with_cell_shifts(primitives.hessian_times)
+    with _private_imports({"jax": _jax_stand_in(), "jax.numpy": np, "torch": None}):  # torch would mean a GPU
+        sella: Any = importlib.import_module("sella")
+    internal = sella.internal
+    value = _molecular(primitives.value)
+    gradient = _molecular(primitives.gradient)
+    hessian = _molecular(primitives.hessian)
+    hessian_times = _molecular(primitives.hessian_times)
     internal._BATCHED_COORD_FAMILIES = tuple(
         family._replace(value_fn=value, grad_fn=gradient, hess_fn=hessian, hvp_fn=hessian_times)
         for family in internal._BATCHED_COORD_FAMILIES
     )
     internal._angle_value_batched = value
     for kind in (internal.Bond, internal.Angle, internal.Dihedral):
-        kind._eval0, kind._eval1, kind._eval2 = map(staticmethod, (value, gradient, hessian))
-        kind.calc = _calc
-    internal.Translation._eval0 = staticmethod(lambda positions, dim: positions[:, dim].mean())
+        kind._eval1, kind._eval2 = staticmethod(gradient), staticmethod(hessian)
     internal.Translation._eval1 = staticmethod(
         lambda positions, dim: np.tile(np.eye(3)[dim] / len(positions), (len(positions), 1))
     )
@@ -41,19 +42,48 @@ def load_sella() -> ModuleType:
     return sella
 
 
-def _with_cell_shifts(function: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
-    """Sella adds a lattice vector to each bond. Ours are zero, but a caller's own need not be."""
+def _molecular(function: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+    """Sella also passes lattice vectors, which are zero in a molecule."""
 
-    def shifted(positions: np.ndarray, shifts: np.ndarray, *rest: np.ndarray) -> np.ndarray:
-        positions = np.array(positions)
-        positions[..., 1:, :] += np.cumsum(np.asarray(shifts), axis=-2)
+    def adapted(positions: np.ndarray, _lattice_vectors: np.ndarray, *rest: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore", invalid="ignore"):  # stacks are padded with coinciding atoms
-            return function(positions, *map(np.asarray, rest))
+            return function(positions, *rest)
 
-    return shifted
+    return adapted
 
 
-def _calc(coordinate: Any, atoms: Any) -> float:
-    """Sella's own sends the lattice vectors through JAX, which would start its runtime and threads."""
-    shifts = coordinate.kwargs["ncvecs"] @ np.asarray(atoms.cell)
-    return float(coordinate._eval0(atoms.positions[coordinate.indices], shifts))
+def _jax_stand_in() -> SimpleNamespace:
+    def unchanged(argument: Any) -> Any:
+        return argument
+
+    def missing(*_: Any) -> None:
+        raise TypeError("Sella asked for a derivative that dfjx has not given it")
+
+    transforms = dict.fromkeys(("grad", "jacfwd", "jacrev", "jvp", "vmap"), lambda *_, **__: missing)
+    config = SimpleNamespace(update=lambda *_: None)
+    return SimpleNamespace(numpy=np, jit=unchanged, device_get=unchanged, config=config, **transforms)
+
+
+@contextmanager
+def _private_imports(stand_ins: dict[str, Any]) -> Iterator[None]:
+    """Let Sella load afresh beside `stand_ins`, and leave no trace in the modules or the environment."""
+
+    def take_out() -> dict[str, ModuleType]:
+        names = [name for name in sys.modules if name in stand_ins or name.partition(".")[0] == "sella"]
+        return {name: sys.modules.pop(name) for name in names}
+
+    # These look for the real JAX or PyTorch as they load.
+    for name in ("scipy.integrate", "ase.optimize"):
+        importlib.import_module(name)
+    settings = {name: os.environ.get(name) for name in ("JAX_COMPILATION_CACHE_DIR", "JAX_PLATFORMS")}
+    modules = take_out()
+    try:
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = ""  # or Sella makes a folder for it
+        sys.modules.update(stand_ins)
+        yield
+    finally:
+        take_out()
+        sys.modules.update(modules)
+        for name, setting in settings.items():
+            os.environ.pop(name, None)
+            os.environ.update({} if setting is None else {name: setting})

@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dfjx.search.seeds import NEIGHBOURS, extrapolated
 from dfjx.search.surface import Detour, Point, ScfFailure
 from dfjx.solution import Seed, Solution
 from dfjx.tasks.context import TaskContext
@@ -12,7 +13,6 @@ from dfjx.tasks.journal import Entry, Journal, surface_name
 
 JOURNAL = ".journal"
 SAME_STATE = 1e-5  # hartree; two solutions at one geometry that differ by more are different states
-SEEDS_KEPT = 3  # the centre of a Hessian, and the points either side of it
 
 
 class EngineSurface:
@@ -24,7 +24,7 @@ class EngineSurface:
         self.numbers = tuple(np.array(job.molecule.numbers)[self.real].tolist())
         self.tolerance = job.scf.tolerance
         self.computed = self.resumed = 0  # gradients
-        self.seeds_kept = SEEDS_KEPT
+        self.seeds_kept = NEIGHBOURS + 1
         self.latest: Solution | None = None
         self._context = context
         self._seeds: list[Seed] = []  # the most recently used is last
@@ -124,7 +124,7 @@ class EngineSurface:
 
     def _solve(self, coordinates: np.ndarray, tolerance: float, gradient: bool) -> Solution:
         context = self._context
-        solution = context.evaluate(coordinates, gradient, tolerance, self._nearest_seed(coordinates))
+        solution = context.evaluate(coordinates, gradient, tolerance, self._seed_for(coordinates))
         if not solution.converged:
             self.note("The SCF has not converged; going on from where it stopped.")
             solution = context.evaluate(coordinates, gradient, tolerance, solution.seed)
@@ -137,11 +137,11 @@ class EngineSurface:
             self._seeds = [*self._seeds, solution.seed][-self.seeds_kept :]
         return solution
 
-    def _nearest_seed(self, coordinates: np.ndarray) -> Seed | None:
-        """None if the engine's own last solution is the nearest, so that it may use its whole history."""
+    def _seed_for(self, coordinates: np.ndarray) -> Seed | None:
         seeds = self._seeds + ([self._held.seed] if self._held else [])
-        if not seeds:
+        if not seeds or self.latest is None:
             return None
         nearest = min(reversed(seeds), key=lambda seed: np.linalg.norm(seed.coordinates - coordinates))
         self._seeds = [seed for seed in self._seeds if seed is not nearest] + [nearest]
-        return None if self.latest and nearest is self.latest.seed else nearest
+        seed = extrapolated(nearest, self._seeds[:-1], coordinates, self.latest.overlap)
+        return None if seed is self.latest.seed else seed  # the engine keeps more of its own last solution

@@ -1,8 +1,13 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from ase import Atoms
 
 from dfjx.search import primitives
+from dfjx.search.ase_bridge import to_atoms
 from dfjx.search.motions import Constraints, Fixed, complement, rigid_motions, superposed
 from dfjx.search.sella_library import load_sella
 
@@ -35,17 +40,33 @@ def test_derivatives_match_differences(stack):
     assert np.einsum("naxby,nby->nax", primitives.hessian(stack), direction) == second
 
 
-def test_sella_gets_its_own_values_from_our_functions(stack):
-    internal = load_sella().internal
-    size = stack.shape[1]
-    shifts = np.random.default_rng(1).normal(size=(len(stack), size - 1, 3))
-    original = (internal._bond_value_batched, internal._angle_value, internal._dihedral_value_batched)[
-        size - 2
-    ]
-    expected = original(stack[0], shifts[0]) if size == 3 else original(stack, shifts)[0]
-    ours = internal._BATCHED_COORD_FAMILIES[size - 2].value_fn(stack, shifts)
-    assert isinstance(ours, np.ndarray)
-    assert ours[0] == pytest.approx(float(expected), abs=1e-12)
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Internal coordinates")
+def test_our_copy_of_sella_takes_the_steps_of_the_real_one(model, tetrahedron, monkeypatch):
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", "")
+    import sella
+
+    start = tetrahedron + 0.2 * np.random.default_rng(0).normal(size=(4, 3))
+    ends = []
+    for library in (sella, load_sella()):
+        atoms = to_atoms([6] * 4, start, lambda at: model([6] * 4).evaluate(at, 1e-6))
+        held = library.Constraints(atoms)
+        held.fix_translation(0)
+        held.fix_dihedral((0, 1, 2, 3))
+        library.Sella(atoms, order=0, internal=True, constraints=held, logfile=None).run(fmax=0, steps=4)
+        ends.append(atoms.positions)
+    assert ends[0] == pytest.approx(ends[1], abs=1e-8)
+
+
+def test_loading_sella_leaves_no_trace(tmp_path):
+    script = (
+        "import os, sys; from dfjx.search.sella_library import load_sella; load_sella().Sella;"
+        "print([name for name in (*sys.modules, *os.environ) if name.lower().startswith(('jax', 'sella'))])"
+    )
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("JAX")}
+    environment["HOME"] = str(tmp_path)
+    assert subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) == "[]\n"
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(
