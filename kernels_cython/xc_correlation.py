@@ -5,11 +5,14 @@ from collections.abc import Callable
 
 from xc_density import FERMI, SpinDensities, fully_polarised
 from xc_exchange import R2SCAN_ETA, r2scan_damping, r2scan_switch, scan_switch, slope_at_one
-from xc_graph import Operand, Value, atan, derivatives, exp, if_less, log, maximum, polynomial, sqrt
+from xc_graph import Operand, Value, atan, derivatives, exp, log, maximum, minimum, polynomial, sqrt
 
 GAMMA = (1 - math.log(2)) / math.pi**2
 PBE_BETA = 0.06672455060314922
 SPIN_CURVATURE = 4 / (9 * (2 ** (1 / 3) - 1))  # f''(0) of the spin interpolation
+# PZ81's two branches miss each other by 3e-5 at r_s = 1, which would put steps into an energy surface.
+# They are blended over this distance to either side, evenly, so that the integral hardly changes.
+PZ81_JOINT = 0.05
 
 
 def correlation(per_electron: Callable[[SpinDensities], Value]) -> Callable[[SpinDensities], Value]:
@@ -64,9 +67,12 @@ def _pz81(density: SpinDensities) -> Value:
     """Perdew and Zunger, Phys. Rev. B 23, 5048 (1981)."""
     x = density.total.root_rs
     rs = x * x
+    t = minimum(maximum(0.5 + (rs - 1) / (2 * PZ81_JOINT), 0), 1)
+    dilute_share = t**3 * polynomial(t, 10, -15, 6)
 
     def fit(gamma: float, beta1: float, beta2: float, a: float, b: float, c: float, d: float) -> Value:
-        return if_less(rs, 1, (a + c * rs) * log(rs) + b + d * rs, gamma / polynomial(x, 1, beta1, beta2))
+        dense, dilute = (a + c * rs) * log(rs) + b + d * rs, gamma / polynomial(x, 1, beta1, beta2)
+        return (1 - dilute_share) * dense + dilute_share * dilute
 
     closed = fit(-0.1423, 1.0529, 0.3334, 0.0311, -0.048, 0.0020, -0.0116)
     single = fit(-0.0843, 1.3981, 0.2611, 0.01555, -0.0269, 0.0007, -0.0048)

@@ -5,6 +5,7 @@
 #include "xc_fade.hpp"
 #include "xc_generated.hpp"
 #include "xc_libxc.hpp"
+#include "xc_nodes.hpp"
 
 namespace xc {
 
@@ -167,21 +168,28 @@ template <int SPINS> class BlockEvaluation {
     }
 };
 
+template <int SPINS>
+void evaluate_faded(const Functional& functional, const SpinBlock* density, double* energy, SpinBlock* potential) {
+    if (SPINS == 1 || !functional.fitted) return BlockEvaluation<SPINS>(functional, density).run(energy, potential);
+    Fade fade(density, functional.components());
+    BlockEvaluation<SPINS>(functional, fade.faded).run(energy, potential);
+    fade.pull_back(potential);
+}
+
+template <int SPINS>
+void evaluate_smoothed(const Functional& functional, const SpinBlock* density, double* energy, SpinBlock* potential) {
+    const Needs needs = functional.needs;
+    if (!functional.fitted || !needs.gradient || needs.tau || !NodeSmoothing<SPINS>::is_needed(density))
+        return evaluate_faded<SPINS>(functional, density, energy, potential);
+    NodeSmoothing<SPINS> nodes(density, needs.laplacian);
+    evaluate_faded<SPINS>(functional, nodes.smoothed, energy, potential);
+    nodes.pull_back(potential);
+}
+
 // An EvaluateBlock.
-inline void evaluate_block(const void* context, int spins, const double* density_rows, double* energy,
-                           double* potential_rows) {
-    const Functional& functional = *static_cast<const Functional*>(context);
-    const SpinBlock* density = reinterpret_cast<const SpinBlock*>(density_rows);
-    SpinBlock* potential = reinterpret_cast<SpinBlock*>(potential_rows);
-    if (spins == 1) {
-        BlockEvaluation<1>(functional, density).run(energy, potential);
-    } else if (!functional.fitted) {
-        BlockEvaluation<2>(functional, density).run(energy, potential);
-    } else {
-        Fade fade(density, functional.components());
-        BlockEvaluation<2>(functional, fade.faded).run(energy, potential);
-        fade.pull_back(potential);
-    }
+inline void evaluate_block(const void* functional, int spins, const double* density, double* energy, double* potential) {
+    (spins == 1 ? evaluate_smoothed<1> : evaluate_smoothed<2>)(*static_cast<const Functional*>(functional),
+        reinterpret_cast<const SpinBlock*>(density), energy, reinterpret_cast<SpinBlock*>(potential));
 }
 
 }  // namespace xc

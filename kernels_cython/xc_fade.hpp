@@ -7,6 +7,12 @@ namespace xc {
 
 typedef double SpinBlock[COMPONENTS][BLOCK];
 
+INLINE Doubles unit_interval(Doubles x) { return vmin(splat(1.0), vmax(Doubles{}, x)); }
+
+// Rises from 0 to 1 over the unit interval, with two vanishing derivatives at both ends.
+INLINE Doubles smooth_step(Doubles t) { return t * t * t * (10.0 + t * (6.0 * t - 15.0)); }
+INLINE Doubles smooth_step_slope(Doubles t) { return 30.0 * t * t * (1.0 - t) * (1.0 - t); }
+
 class Fade {
   public:
     alignas(64) SpinBlock faded[2];
@@ -47,15 +53,14 @@ class Fade {
 
     bool uses(int component) const { return components >> component & 1; }
 
-    // 10 x^3 - 15 x^4 + 6 x^5 rises from 0 to 1, with two vanishing derivatives at both ends.
     void set_factors(int s) {
         EACH_POINT(i) {
             Doubles own = vmax(Doubles{}, at(density[s][RHO] + i)), other = vmax(Doubles{}, at(density[1 - s][RHO] + i));
             if (s == 0) at(inverse_total + i) = 1.0 / vmax(splat(SMALLEST_SPIN_DENSITY), own + other);
             UNROLL for (int g = 0; g < 2; ++g) {
-                Doubles x = vmin(splat(1.0), own * at(inverse_total + i) * (1 / ONSETS[g]));
-                at(factor[s][g] + i) = x * x * x * (10.0 + x * (6.0 * x - 15.0));
-                at(slope[s][g] + i) = 30 / ONSETS[g] * x * x * (1.0 - x) * (1.0 - x);
+                Doubles x = unit_interval(own * at(inverse_total + i) * (1 / ONSETS[g]));
+                at(factor[s][g] + i) = smooth_step(x);
+                at(slope[s][g] + i) = smooth_step_slope(x) * (1 / ONSETS[g]);
             }
         }
     }

@@ -53,6 +53,8 @@ struct LibxcFunctional {
     void gather(int spins, int i, const Variables& variables, Interleaved& in) const {
         const int sigmas = 2 * spins - 1;
         for (int k = 0; needs.gradient && k < sigmas; ++k) in.sigma[sigmas * i + k] = variables[SIGMA_AA + k][i];
+        // Opposite spin gradients must not cancel to exactly zero, where libxc's derivative of sqrt(sigma) is NaN.
+        if (spins == 2) in.sigma[3 * i + 1] *= 1 - 1e-15;
         for (int s = 0; s < spins; ++s) {
             double rho = in.rho[spins * i + s] = variables[rho_row(s)][i];
             if (needs.laplacian) in.laplacian[spins * i + s] = variables[laplacian_row(s)][i];

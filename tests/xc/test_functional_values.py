@@ -46,6 +46,10 @@ def test_vector_versions_equal_libxc(spins, random_density, every_instruction_se
     density = random_density(spins, 2000, decades=(-7, 6))
     for name in VECTORISED + DEORBITALISED:
         errors = relative_errors(evaluate(name, density), evaluate(name, density, vectorised=False), density)
+        if name == "BP86":
+            at_joint = abs((4 * np.pi / 3 * density[:, 0].sum(axis=0)) ** (-1 / 3) - 1) < 0.05
+            assert errors[at_joint].max() < 1e-3
+            errors = errors[~at_joint]
         # libxc cuts the reparametrised PC07 switch off at 5e-5, which affects a narrow range of Laplacians.
         assert errors.max() < (1e-2 if name in DEORBITALISED else 1e-8), name
         assert np.quantile(errors, 0.98) < 1e-10, name
@@ -109,34 +113,42 @@ def difference(evaluator, density, direction, step):
     return (ahead - behind) / (2 * step)
 
 
-@pytest.mark.parametrize("spins, fitted", [(1, False), (2, False), (2, True)])
+@pytest.mark.parametrize("spins, fitted", [(1, False), (1, True), (2, False), (2, True)])
 @pytest.mark.parametrize("vectorised", [True, False])
 def test_potential_is_the_derivative_of_the_energy(spins, fitted, vectorised, random_density):
     density = random_density(spins, 128, decades=(-4, 3))
     density[:, 5, ::5] *= 0.3  # often below the bound of tau
     density[-1, 0, ::9] *= -0.01
+    density[:, 1:4, ::4] *= 10  # often next to a node
     for name in VECTORISED + DEORBITALISED + THROUGH_LIBXC:
         evaluator = Evaluator(resolve_functional(name), fitted, vectorised)
-        energy, potential = evaluator.evaluate(density)
+        potential = evaluator.evaluate(density)[1]
         for direction in np.random.default_rng(0).normal(size=(2, *density.shape)) * density:
             terms = potential * direction
             # Steep points need the small step, and those where libxc loses digits the large one.
             errors = [
                 difference(evaluator, density, direction, h) - terms.sum(axis=(0, 1)) for h in (1e-6, 1e-8)
             ]
-            assert np.all(
-                np.minimum(*np.abs(errors)) <= 2e-6 * (abs(terms).sum(axis=(0, 1)) + abs(energy))
-            ), name
+            scale = abs(terms).sum(axis=(0, 1)) + abs(density[:, 0].sum(axis=0)) ** (4 / 3)
+            assert np.all(np.minimum(*np.abs(errors)) <= 2e-6 * scale), name
 
 
 @pytest.mark.parametrize("spins, fitted", [(1, True), (2, False), (2, True)])
 def test_any_density_gives_finite_numbers(spins, fitted, hostile_density, every_instruction_set):
     density = hostile_density(spins)
-    empty = (density[:, 0] <= 0).all(axis=0)
+    reach = 0.1 * np.linalg.norm(density[:, 1:4], axis=1) if fitted else 0  # of the smoothing at a node
+    empty = (density[:, 0] <= -reach).all(axis=0)
     for name in {*LISTED, *VECTORISED, *THROUGH_LIBXC}:
         energy, potential = evaluate(name, density, fitted)
         assert np.isfinite(energy).all() and np.isfinite(potential).all(), name
         assert not energy[empty].any() and not potential[:, :, empty].any(), name
+
+
+def test_opposite_spin_gradients_may_cancel():
+    """As at the centre of a broken-symmetry singlet."""
+    density = np.array([[0.1, 0.03, 0, 0.02, 0.1, 0.05], [0.1, -0.03, 0, -0.02, 0.1, 0.05]])[..., None]
+    for name in LISTED:
+        assert np.isfinite(evaluate(name, density)[1]).all(), name
 
 
 @both_spin_cases
@@ -149,19 +161,47 @@ def test_a_broken_density_is_not_hidden(name, spins):
 def test_closed_shell_through_two_spins_equals_restricted(name, random_density):
     density = random_density(1, decades=(-7, 6))
     energy, potential = evaluate(name, np.concatenate([density, density]) / 2, fitted=True)
+    expected = evaluate(name, density, fitted=True)
     for spin_potential in potential:
-        assert relative_errors((energy, spin_potential), evaluate(name, density), density).max() < 1e-8
+        assert relative_errors((energy, spin_potential), expected, density).max() < 1e-8
 
 
 @pytest.mark.parametrize("name", ["PBE", "BLYP", "LL-TPSS", "r2SCAN-L"])
 def test_fading_touches_only_a_spin_with_a_small_share(name, random_density):
-    density = random_density(2)
+    density = random_density(2, decades=(2, 6))  # too dense to count as a node
     density[1, 0, ::4] *= -1
     density[1, :, ::5] = 0
     share = density[:, 0].min(axis=0) / abs(density[:, 0]).sum(axis=0)
     changed = evaluate(name, density, fitted=True)[0] != evaluate(name, density)[0]
     assert changed[(share > 0.001) & (share < 0.03)].all()
     assert not changed[(share <= 0) | (share > 0.07)].any()
+
+
+def across_node(spins):
+    """A tail that falls through zero, sampled every 0.0001 bohr."""
+    x, step = np.linspace(-0.3, 0.3, 6000, retstep=True)
+    density = np.zeros((spins, 6, len(x)))
+    density[:, 0], density[:, 1] = 1e-3 * x / spins, 1e-3 / spins
+    return density, step
+
+
+@both_spin_cases
+@pytest.mark.parametrize("name", ["PBE", "BLYP", "BP86", "OLYP", "PW91", "LL-TPSS", "r2SCAN-L"])
+def test_smoothing_a_node_removes_the_pole_and_keeps_the_integral(name, spins, every_instruction_set):
+    density, step = across_node(spins)
+    (energy, potential), (sharp, _) = (evaluate(name, density, fitted) for fitted in (True, False))
+    assert abs(np.diff(potential[0, 0])).max() < 2e-3
+    assert energy.sum() * step == pytest.approx(sharp.sum() * step, abs=1.5e-7 if "LYP" in name else 2e-8)
+    outside = abs(density[0, 0] / density[0, 1]) > 0.1
+    assert np.array_equal(energy[outside], sharp[outside])
+
+
+def test_bp86_has_no_step_where_its_local_part_changes_formula():
+    density = np.zeros((1, 6, 2000))
+    density[0, 0] = np.linspace(0.18, 0.32, 2000)
+    ours, libxc = (evaluate("BP86", density, vectorised=vectorised)[0] for vectorised in (True, False))
+    assert abs(np.diff(ours, 2)).max() < 1e-8 < 1e-6 < abs(np.diff(libxc, 2)).max()
+    assert abs(np.mean(ours - libxc)) < 2e-7
 
 
 @pytest.mark.parametrize("name", ["PBE", "BLYP", "LL-TPSS", "r2SCAN-L"])
