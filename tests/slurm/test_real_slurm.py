@@ -25,7 +25,8 @@ geometry: |
   H -0.45 -0.50  0.85
   H -0.30 -0.65 -1.00
   H  2.20  0.75  0.60
-basis: def2-svp
+basis: def2-tzvp
+grid: fine
 task: optimize
 """
 
@@ -83,13 +84,15 @@ def frozen_search(name, *options):
     dfjx("batch", f"{name}.yaml", "--slurm", "--time", "30", *options)
     wait_for(lambda: read_record(Path(), name).state != "queued", pause=0.05)
     owner = read_record(Path(), name).owner
+    [worker] = wait_for(lambda: children(owner.pid), pause=0.05)
     wait_for(lambda: frames(name) >= 2, pause=0.01)
-    [worker] = [
-        pid for pid in filter(str.isdigit, os.listdir("/proc")) if fact(pid, "PPid") == str(owner.pid)
-    ]
-    os.kill(int(worker), signal.SIGSTOP)
+    os.kill(worker, signal.SIGSTOP)
     assert not Path(f"{name}.json").exists()
-    return owner.task, int(worker)
+    return owner.task, worker
+
+
+def children(parent):
+    return [int(pid) for pid in os.listdir("/proc") if pid.isdigit() and fact(pid, "PPid") == str(parent)]
 
 
 def fact(pid, key):
