@@ -109,7 +109,9 @@ class Engine:
                 problem, cheap, start or guess.from_atoms(problem, cheap), fresh=not start
             )
             parts = (
-                exact.evaluated_once(state) if exact and method.scheme == "one-shot" else dict(state.parts)
+                exact.evaluated_once(state)
+                if exact and method.scheme == "one-shot"
+                else model.final_parts(state)
             )
         remember(state.density)
         assert self.latest_seed is not None

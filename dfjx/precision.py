@@ -1,16 +1,57 @@
 """Every approximation that is made for speed alone, in one place, so that all can be switched off together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Screening:
+    integral: float  # hartree: what one product of primitives may add to the error of a Coulomb term
+    single_integral: float  # hartree: smaller contributions of a product are computed in single precision
+    fitted_tail: float  # the charge of a fitting primitive that the grid may miss
+    single_fitted: float  # smaller changes of a fitting primitive's charge go on the grid in single precision
+    orbital_tail: float  # the norm of a basis function on a block of points below which it is left out
+    single_orbital: bool  # whether the orbital density is in single precision
+
+    def is_tighter_than(self, other: "Screening") -> bool:
+        return self.integral < other.integral
+
+    def tightened(self, factor: float) -> "Screening":
+        scaled = ("integral", "single_integral", "fitted_tail", "single_fitted", "orbital_tail")
+        changes: dict[str, Any] = {name: factor * getattr(self, name) for name in scaled}
+        return replace(self, single_orbital=self.single_orbital and factor > 0.03, **changes)
 
 
 @dataclass(frozen=True)
 class Precision:
-    integral: float = 1e-10  # hartree: what one product of primitives may add to the error of a Coulomb term
-    fitted_tail: float = 1e-9  # the charge of a fitting primitive that the grid may miss
-    orbital_tail: float = 1e-8  # the norm of a basis function on a block of points below which it is left out
-    single_precision: bool = True  # where the rounding error stays within the limits above
-    vector_functionals: bool = True
+    """Errors made while iterating reach the energy in second order only, as it is computed again at the end."""
+
+    rough: Screening  # while the SCF is far from converged
+    iteration: Screening
+    gradient: Screening
+    energy: Screening
+    vector_functionals: bool
+
+    def while_iterating(self, rough: bool) -> Screening:
+        return self.rough if rough else self.iteration
+
+    def tightened(self, conditioning: float, size: float, tolerance: float) -> "Precision":
+        """Each factor is at most 1: for a nearly dependent basis, a small molecule, and a tight SCF."""
+        return Precision(
+            self.rough.tightened(conditioning),
+            self.iteration.tightened(conditioning * min(size, tolerance)),
+            self.gradient.tightened(conditioning * min(size, tolerance)),
+            self.energy.tightened(conditioning * min(size, tolerance**0.5)),
+            self.vector_functionals,
+        )
 
 
-DEFAULT = Precision()
-EXACT = Precision(integral=1e-22, fitted_tail=0, orbital_tail=0, single_precision=False, vector_functionals=False)
+DEFAULT = Precision(
+    rough=Screening(1e-7, 1e9, 1e-4, 1e9, 1e-5, True),
+    iteration=Screening(1e-10, 3e-2, 1e-10, 0.03, 1e-8, False),
+    gradient=Screening(1e-9, 1e-2, 1e-8, 1e2, 1e-7, True),
+    energy=Screening(1e-11, 1e-6, 1e-11, 0, 1e-8, False),
+    vector_functionals=True,
+)
+_NONE = Screening(1e-22, 0, 1e-40, 0, 0, False)
+EXACT = Precision(_NONE, _NONE, _NONE, _NONE, vector_functionals=False)

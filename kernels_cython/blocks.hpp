@@ -17,12 +17,32 @@ struct Functional {
     bool gradient, laplacian, tau;
 };
 
-typedef double BlockValues[COMPONENTS][BLOCK];
+constexpr int CELL = 16;  // points that are screened together
+
+template <class S> using Components = S[COMPONENTS][BLOCK];
+typedef Components<double> BlockValues;
 
 // R = r - centre for the points from i on.
 template <class V> INLINE void displacement(const double* points, int i, const double* centre, V* R) {
     UNROLL for (int x = 0; x < 3; ++x) R[x] = at(points + x * BLOCK + i) - centre[x];
 }
+
+// A block's points about their owner, where single precision loses least.
+template <class V> struct LocalPoints {
+    using S = Scalar<V>;
+    alignas(64) S offsets[3][BLOCK];
+    const double* origin;
+
+    void load(const double* points, const double* owner) {
+        origin = owner;
+        for (int x = 0; x < 3; ++x)
+            for (int i = 0; i < BLOCK; ++i) offsets[x][i] = points[x * BLOCK + i] - owner[x];
+    }
+
+    INLINE void displacement(int i, const double* centre, V* R) const {
+        UNROLL for (int x = 0; x < 3; ++x) R[x] = at(offsets[x] + i) + S(origin[x] - centre[x]);
+    }
+};
 
 struct BoundingBox {
     double low[3], high[3];
@@ -32,8 +52,7 @@ struct BoundingBox {
             Doubles least = at(points + x * BLOCK), most = least;
             for (int i = LANES; i < BLOCK; i += LANES)
                 least = vmin<Doubles>(least, at(points + x * BLOCK + i)), most = vmax<Doubles>(most, at(points + x * BLOCK + i));
-            low[x] = least[0], high[x] = most[0];
-            for (int i = 1; i < LANES; ++i) low[x] = std::min<double>(low[x], least[i]), high[x] = std::max<double>(high[x], most[i]);
+            low[x] = smallest(least), high[x] = -smallest(-most);
         }
     }
 
@@ -51,9 +70,7 @@ INLINE double nearest2(const double* points, int start, int end, const double* c
         displacement(points, i, centre, R);
         least = vmin<Doubles>(least, norm2(R));
     }
-    double result = least[0];
-    UNROLL for (int i = 1; i < LANES; ++i) result = std::min<double>(result, least[i]);
-    return result;
+    return smallest(least);
 }
 
 // Evaluates the functional, and multiplies its potential by the weights. Returns the block's energy.
@@ -67,4 +84,13 @@ INLINE double weighted_potential(const Functional& xc, const double* weights, co
             UNROLL for (int c = 0; c < COMPONENTS; ++c) at(potential[spin][c] + i) *= at(weights + i);
     }
     return sum(total);
+}
+
+// Empties the derivatives by each atom into the gradient. The points move with their owner, so it gets the opposite.
+template <class V> void add_relative_to_owner(std::vector<V>& by_atom, int owner, double* gradient) {
+    for (size_t i = 0; i < by_atom.size(); i += 3)
+        UNROLL for (int x = 0; x < 3; ++x) {
+            double slope = lane_sum(std::exchange(by_atom[i + x], V{}));
+            gradient[i + x] += slope, gradient[3 * owner + x] -= slope;
+        }
 }

@@ -8,11 +8,12 @@
 #include "coulomb_atom.hpp"
 
 constexpr int GROUP = WIDTH<Floats>;
-constexpr int RUN = 8;                // neighbouring groups go together, as their branches are alike
-constexpr int RUNS_PER_FLUSH = 8;     // single-precision sums are emptied before they grow
-constexpr double FLOAT_NOISE = 3e-8;  // error of a single-precision group over its weight
-constexpr int FLOAT_ORDERS = 10;      // beyond this the Boys polynomials round badly in single precision
-constexpr double LOWEST_CUT = 2.5;    // a multipole's potential diverges at its centre
+constexpr int RUN = 8;             // neighbouring groups go together, as their branches are alike
+constexpr int RUNS_PER_FLUSH = 64; // single-precision sums are emptied before they grow
+constexpr int FLOAT_ORDERS = 10;   // beyond this the Boys polynomials round badly in single precision
+// A point multipole's error falls as exp(-T) T^(n/2) with T = alpha R^2. It is used from
+// T = ln(weight) + LOWEST_CUT + CUT_PER_ORDER * (the Gaussian's order) on.
+constexpr double LOWEST_CUT = 2.5, CUT_PER_ORDER = 0.6;
 
 struct CoulombPass {
     Sources sources;
@@ -23,27 +24,34 @@ struct CoulombPass {
     const double* centres;
     const double* exponents;
     const double* weights;    // over the error that is allowed
-    bool floats;              // whether single precision may be used
+    double single_limit;      // the weight below which single precision is enough
+    const double* shell_reach;  // [atom][l]: the R^2 beyond which these multipoles do not matter at weight 1
     const double* moments;    // what multiplies each Taylor coefficient of a potential
     const double* multipoles; // [2][size]: by primitive, and merged
     const float* multipoles_single;
 };
 
+// The logarithm from a number's exponent bits, to within 0.06.
+INLINE double rough_log(double x) {
+    int64_t bits;
+    std::memcpy(&bits, &x, sizeof x);
+    return (bits * 0x1p-52 - 1023) * 0.6931471805599453;
+}
+
 template <class V> struct Batch {
     using S = Scalar<V>;
     const CoulombPass& pass;
     const int* members;
-    Interaction<V> in;
-    V high[3], low[3], inverse_exponent;  // centre = high + low, so that differences keep their digits
+    int order;
+    V high[3], low[3];  // centre = high + low, so that differences keep their digits
+    V inverse_exponent, inverse_cut;
+    double reach_factor[MAX_L + 1];
+    std::vector<S> widths;
     std::vector<Radial<V>> radial;
+    std::vector<Neighbour<V>> neighbours;
 
-    explicit Batch(const CoulombPass& pass) : pass(pass) {
-        const int* first = pass.sources.first;
-        int most = 0;
-        for (int atom = 0; atom < pass.sources.atoms; ++atom, first += SHELL_STRIDE)
-            most = std::max(most, first[MAX_L + 1] - first[0]);
-        radial.resize(most);
-        in.radial = radial.data();
+    explicit Batch(const CoulombPass& pass) : pass(pass), neighbours(pass.sources.atoms) {
+        for (int k = 0; k < pass.sources.first[SHELL_STRIDE * pass.sources.atoms - 1]; ++k) widths.push_back(1 / pass.sources.exponents[k]);
     }
 
     const S* multipoles() const {
@@ -51,18 +59,20 @@ template <class V> struct Batch {
         else return pass.multipoles;
     }
 
-    void load(const int* lanes, int derivatives) {
+    void load(const int* lanes, int derivatives, double weight) {
         members = lanes;
-        in.order = pass.order[members[0]] + derivatives;
+        order = pass.order[members[0]] + derivatives;
         for (int i = 0; i < WIDTH<V>; ++i) {
             int g = members[i] < 0 ? members[0] : members[i];
             for (int x = 0; x < 3; ++x) {
                 high[x][i] = pass.centres[3 * g + x];
                 low[x][i] = pass.centres[3 * g + x] - high[x][i];
             }
-            inverse_exponent[i] = 1 / pass.exponents[g];
-            in.cut[i] = std::log(float(std::max(pass.weights[g], 1.0))) + LOWEST_CUT + CUT_PER_ORDER * in.order;
+            inverse_exponent[i] = pass.exponents[g];
+            inverse_cut[i] = rough_log(std::max(pass.weights[g], 1.0)) + LOWEST_CUT + CUT_PER_ORDER * order;
         }
+        inverse_exponent = 1 / inverse_exponent, inverse_cut = 1 / inverse_cut;
+        for (int l = 1; l <= MAX_L; ++l) reach_factor[l] = std::exp(float(2 * rough_log(weight) / (l + 1)));  // a multipole falls as R^-(l+1)
     }
 
     void load_moments(V* M, int count) const {
@@ -75,35 +85,49 @@ template <class V> struct Batch {
             for (int k = 0; k < count; ++k) potentials[pass.offset[members[i]] + k] = X[k][i];
     }
 
-    void prepare_kind() {
-        for (int l = 0; l <= in.top; ++l)
-            for (int k = in.first[l]; k < in.first[l + 1]; ++k) {
-                V inverse = inverse_exponent + S(1 / pass.sources.exponents[k]), root = vrsqrt(inverse);
-                radial[k - in.first[0]] = {root * root, inverse, root * power(root * root, l + in.order)};
-            }
+    INLINE void place(int atom, Neighbour<V>& neighbour) const {
+        V R[3];
+        UNROLL for (int x = 0; x < 3; ++x) {
+            double centre = pass.sources.centres[3 * atom + x];
+            R[x] = high[x] - S(centre);
+            if (std::is_same_v<S, float>) R[x] += low[x] - S(centre - S(centre));
+            neighbour.R[x] = R[x];
+        }
+        V r2 = norm2(R);
+        neighbour.inverse_distance = vrsqrt(r2 + S(1e-30));
+        neighbour.point_width = smallest(r2 * inverse_cut - inverse_exponent);  // alpha R^2 > cut, solved for 1/q
+        double nearest = smallest(r2);
+        int top = 0;
+        for (int l = 1; l <= pass.sources.top[atom]; ++l) top = nearest < reach_factor[l] * pass.shell_reach[SHELL_STRIDE * atom + l] ? l : top;
+        neighbour.atom = atom, neighbour.top = top;
     }
 
-    template <class F> INLINE void each_atom(F body) {
+    // Calls body(order, interaction) for each kind of atom.
+    template <class F> INLINE void each_kind(F body) {
         const Sources& sources = pass.sources;
-        for (int i = 0, kind = -1; i < sources.atoms; ++i) {
-            int atom = sources.visit[i];
-            in.top = sources.top[atom];
-            in.first = sources.first + SHELL_STRIDE * atom;
-            in.offset = sources.offset + SHELL_STRIDE * atom;
-            if (kind != sources.kind[atom]) prepare_kind();
-            kind = sources.kind[atom];
-            UNROLL for (int x = 0; x < 3; ++x) {
-                double centre = sources.centres[3 * atom + x];
-                in.R[x] = high[x] - S(centre);
-                if (std::is_same_v<S, float>) in.R[x] += low[x] - S(centre - S(centre));
+        for (int i = 0; i < sources.atoms;) {
+            int leader = sources.visit[i], count = 0, top = 0;
+            for (; i < sources.atoms && sources.kind[sources.visit[i]] == sources.kind[leader]; ++i, ++count) {
+                place(sources.visit[i], neighbours[count]);
+                top = std::max(top, neighbours[count].top);
             }
-            body(atom);
+            S least = std::min_element(&neighbours[0], &neighbours[0] + count, [](auto& a, auto& b) { return a.point_width < b.point_width; })->point_width;
+            const int* first = sources.first + SHELL_STRIDE * leader;
+            radial.resize(std::max<size_t>(radial.size(), first[MAX_L + 1] - first[0]));
+            for (int l = 0; l <= top; ++l)
+                for (int k = first[l]; k < first[l + 1] && widths[k] > least; ++k) {
+                    V inverse = inverse_exponent + widths[k], root = vrsqrt(inverse);
+                    radial[k - first[0]] = {root * root, inverse, root * power(root * root, l + order)};
+                }
+            Interaction<V> in{order, top, &neighbours[0], &neighbours[0] + count, first, radial.data(), &widths[first[0]], sources.offset};
+            with_order(in, [&](auto known_order) LAMBDA { body(known_order, in); });
         }
     }
 
-    INLINE void potential(V* X) const {
-        with_order(in, [&](auto order) LAMBDA {
-            atom_potential<V, decltype(order)>(in, multipoles(), multipoles() + pass.sources.size, X);
+    void potential(V* total, Slopes<V>* slopes) {
+        std::fill_n(total, taylor_count(order), V{});
+        each_kind([&](auto known_order, const Interaction<V>& in) LAMBDA {
+            add_potentials(known_order, in, multipoles(), multipoles() + pass.sources.size, total, slopes);
         });
     }
 };
@@ -125,13 +149,13 @@ template <class F, class Flush> INLINE void each_batch(const CoulombPass& pass, 
             if (weight < 1) continue;
             int orders = pass.order[members[0]] + derivatives + top;
             bool in_range = orders <= FLOAT_ORDERS && power(exponent, orders + 1) < 1e32;
-            if (pass.floats && in_range && weight * FLOAT_NOISE < 1) {
-                floats.load(members, derivatives);
+            if (in_range && weight < pass.single_limit) {
+                floats.load(members, derivatives, weight);
                 body(floats);
                 continue;
             }
             for (int i = 0; i < GROUP && members[i] >= 0; i += LANES) {
-                doubles.load(members + i, derivatives);
+                doubles.load(members + i, derivatives, weight);
                 body(doubles);
             }
         }
@@ -145,15 +169,13 @@ inline void project_slot(const CoulombPass& pass, int slot, double* result) {
     int size = pass.sources.size;
     std::tuple<std::vector<Floats>, std::vector<Doubles>> sums(2 * size, 2 * size);
     auto empty = [&](auto& lanes) {
-        for (int i = 0; i < 2 * size; ++i) result[i] += sum(std::exchange(lanes[i], lanes[i] * 0));
+        for (int i = 0; i < 2 * size; ++i) result[i] += lane_sum(std::exchange(lanes[i], lanes[i] * 0));
     };
     each_batch(pass, slot, 0, [&](auto& batch) {
         using V = decltype(batch.inverse_exponent);
         V M[taylor_count(MAX_ORDER)], *target = std::get<std::vector<V>>(sums).data();
-        batch.load_moments(M, taylor_count(batch.in.order));
-        batch.each_atom([&](int) LAMBDA {
-            with_order(batch.in, [&](auto order) LAMBDA { atom_projection<V, decltype(order)>(batch.in, M, target, target + size); });
-        });
+        batch.load_moments(M, taylor_count(batch.order));
+        batch.each_kind([&](auto order, const Interaction<V>& in) LAMBDA { add_projections(order, in, M, target, target + size); });
     }, [&] { empty(std::get<0>(sums)); });
     empty(std::get<1>(sums));
 }
@@ -161,15 +183,9 @@ inline void project_slot(const CoulombPass& pass, int slot, double* result) {
 // Writes the Taylor coefficients of the multipoles' potential at each Gaussian that matters.
 inline void potential_slot(const CoulombPass& pass, int slot, double* potentials) {
     each_batch(pass, slot, 0, [&](auto& batch) {
-        using V = decltype(batch.inverse_exponent);
-        V X[taylor_count(MAX_ORDER)], total[taylor_count(MAX_ORDER)];
-        int count = taylor_count(batch.in.order);
-        std::fill_n(total, count, V{});
-        batch.each_atom([&](int) LAMBDA {
-            batch.potential(X);
-            for (int k = 0; k < count; ++k) total[k] += X[k];
-        });
-        batch.store(total, count, potentials);
+        decltype(batch.inverse_exponent) total[taylor_count(MAX_ORDER)];
+        batch.potential(total, nullptr);
+        batch.store(total, taylor_count(batch.order), potentials);
     }, [] {});
 }
 
@@ -177,33 +193,24 @@ inline void potential_slot(const CoulombPass& pass, int slot, double* potentials
 inline void gradient_slot(const CoulombPass& pass, int slot, double* potentials, double* by_gaussian, double* by_atom) {
     each_batch(pass, slot, 1, [&](auto& batch) {
         using V = decltype(batch.inverse_exponent);
-        constexpr int MOST = taylor_count(MAX_ORDER);
-        V X[MOST], total[MOST], M[MOST], raised[MOST][3], moved[3] = {};
-        int order = batch.in.order - 1, count = taylor_count(order), raised_count = taylor_count(order + 1);
-        batch.load_moments(M, count);
-        std::fill_n(total, count, V{});
-        std::fill_n(raised[0], 3 * raised_count, V{});
+        V total[taylor_count(MAX_ORDER)], M[taylor_count(MAX_ORDER)];
+        int order = batch.order - 1;
+        batch.load_moments(M, taylor_count(order));
+        Slopes<V> slopes;
+        slopes.by_atom = by_atom;
+        std::fill_n(slopes.by_gaussian, 3, V{});
+        std::fill_n(&slopes.raised[0][0], 3 * taylor_count(order + 1), V{});
         for (int t = 0; t <= order; ++t)
             for (int u = 0; t + u <= order; ++u)
                 for (int v = 0; t + u + v <= order; ++v) {
                     V moment = M[taylor_index(t, u, v)];
-                    raised[taylor_index(t + 1, u, v)][0] = moment * Scalar<V>(t + 1);
-                    raised[taylor_index(t, u + 1, v)][1] = moment * Scalar<V>(u + 1);
-                    raised[taylor_index(t, u, v + 1)][2] = moment * Scalar<V>(v + 1);
+                    slopes.raised[taylor_index(t + 1, u, v)][0] = moment * Scalar<V>(t + 1);
+                    slopes.raised[taylor_index(t, u + 1, v)][1] = moment * Scalar<V>(u + 1);
+                    slopes.raised[taylor_index(t, u, v + 1)][2] = moment * Scalar<V>(v + 1);
                 }
-        batch.each_atom([&](int atom) LAMBDA {
-            batch.potential(X);
-            V slope[3] = {};
-            for (int k = 0; k < count; ++k) total[k] += X[k];
-            for (int k = 1; k < raised_count; ++k)
-                UNROLL for (int x = 0; x < 3; ++x) slope[x] += raised[k][x] * X[k];
-            UNROLL for (int x = 0; x < 3; ++x) {
-                moved[x] += slope[x];
-                by_atom[3 * atom + x] -= sum(slope[x]);
-            }
-        });
-        batch.store(total, count, potentials);
+        batch.potential(total, &slopes);
+        batch.store(total, taylor_count(order), potentials);
         for (int i = 0; i < WIDTH<V> && batch.members[i] >= 0; ++i)
-            for (int x = 0; x < 3; ++x) by_gaussian[3 * batch.members[i] + x] = moved[x][i];
+            for (int x = 0; x < 3; ++x) by_gaussian[3 * batch.members[i] + x] = slopes.by_gaussian[x][i];
     }, [] {});
 }

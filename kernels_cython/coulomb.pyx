@@ -20,7 +20,8 @@ cdef extern from "coulomb.hpp" nogil:
         const double* centres
         const double* exponents
         const double* weights
-        bint floats
+        double single_limit
+        const double* shell_reach
         const double* moments
         const double* multipoles
         const float* multipoles_single
@@ -38,15 +39,15 @@ cdef class Pass:
     cdef int threads
     cdef object kept
 
-    def __init__(self, gaussians, weights, sources, centres, bint single_precision, int threads):
-        self.kept, self.threads = (gaussians, weights, sources, centres), threads
+    def __init__(self, gaussians, weights, sources, centres, shell_reach, double single_limit, int threads):
+        self.kept, self.threads = (gaussians, weights, sources, centres, shell_reach), threads
         fill_sources(&self.work.sources, sources, centres)
         self.work.groups = len(gaussians.members)
         self.work.slots = min(slot_count(threads), self.work.groups // 8 + 1)
         self.work.members, self.work.order = ints(gaussians.members), ints(gaussians.order)
         self.work.offset, self.work.centres = longs(gaussians.offset), doubles(gaussians.centres)
         self.work.exponents, self.work.weights = doubles(gaussians.exponents), doubles(weights)
-        self.work.floats = single_precision
+        self.work.shell_reach, self.work.single_limit = doubles(shell_reach), single_limit
 
     def project(self, moments):
         """The interaction with each unit multipole: (2, size), for single primitives and merged ones."""

@@ -15,26 +15,48 @@ cdef extern from "fitted_density.hpp" nogil:
         Blocks grid
         Functional xc
         const double* coefficients
-    void fitted_slot(const FittedPass&, int, double*, double*) except +
+        double* density
+        double* potential
+        double* energies
+    void fitted_slot(const FittedPass&, int, bint, bint, double*) except +
 
 
-def integrate(sources, centres, grid, coefficients, evaluator, functional, energies, int threads):
-    """The energy of coefficients[spin], and its derivative by each of them, flattened.
+cdef class GridDensity:
+    """A fitted density on the grid, with its energy per volume and its potential. It starts at zero."""
 
-    If `energies` is an array, it receives the energy per volume at each point, and the derivative is by the
-    nuclear positions instead, at fixed coefficients and weights.
-    """
     cdef FittedPass work
-    cdef int slot
-    fill_sources(&work.sources, sources, centres)
-    fill_blocks(&work.grid, grid, threads)
-    work.coefficients = doubles(coefficients)
-    fill_functional(&work.xc, evaluator, functional, len(coefficients))
-    cdef Py_ssize_t stride = 1 + (coefficients.size if energies is None else centres.size)
-    parts = np.zeros((work.grid.slots, stride))
-    cdef double* target = doubles(parts)
-    cdef double* per_volume = doubles(energies)
-    for slot in prange(work.grid.slots, nogil=True, schedule="dynamic", num_threads=threads):
-        fitted_slot(work, slot, target + slot * stride, per_volume)
-    total = parts.sum(axis=0)
-    return float(total[0]), total[1:]
+    cdef int threads
+    cdef object kept, values
+    cdef readonly object energies
+
+    def __init__(self, sources, centres, grid, evaluator, functional, int spins, int threads):
+        self.kept, self.threads = (sources, centres, grid, evaluator), threads
+        fill_sources(&self.work.sources, sources, centres)
+        fill_blocks(&self.work.grid, grid, threads)
+        fill_functional(&self.work.xc, evaluator, functional, spins)
+        components = 1 + 3 * functional.needs_gradient + functional.needs_laplacian
+        self.values = np.zeros((2, spins * components * grid.weights.size))
+        self.energies = np.zeros(grid.weights.shape)
+        self.work.density, self.work.potential = doubles(self.values[0]), doubles(self.values[1])
+        self.work.energies = doubles(self.energies)
+
+    def clear(self):
+        self.values.fill(0)
+
+    def add(self, coefficients, reach, bint single_precision):
+        """Add coefficients[spin]. Returns the new energy, and the change of its derivative by each of them."""
+        total = self.run(coefficients, reach, False, single_precision, coefficients.size)
+        return float(total[0]), total[1:].reshape(coefficients.shape)
+
+    def gradient(self, coefficients, reach, bint single_precision):
+        """The energy's nuclear derivative at fixed weights; `coefficients` are the sum of all that were added."""
+        return self.run(coefficients, reach, True, single_precision, 3 * self.work.sources.atoms)[1:].reshape(-1, 3)
+
+    def run(self, coefficients, reach, bint forces, bint single_precision, Py_ssize_t size):
+        cdef int slot
+        parts = np.zeros((self.work.grid.slots, 1 + size))
+        cdef double* target = doubles(parts)
+        self.work.coefficients, self.work.sources.reach = doubles(coefficients), doubles(reach)
+        for slot in prange(self.work.grid.slots, nogil=True, schedule="dynamic", num_threads=self.threads):
+            fitted_slot(self.work, slot, forces, single_precision, target + slot * (1 + size))
+        return parts.sum(axis=0)

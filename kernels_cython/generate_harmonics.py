@@ -53,14 +53,18 @@ def by_laplace(k: Powers) -> dict[Powers, int]:
 def derivative(a: Powers, axis: Powers) -> str:
     """The derivative of H_a along an axis, in terms of the next lower degree."""
     lower = harmonics(sum(a) - 1)
-    return " + ".join(f"{w} * H[{harmonic_index(b)}]" for b in lower if (w := by_laplace(plus(b, axis)).get(a)))
+    return " + ".join(
+        f"{w} * H[{harmonic_index(b)}]" for b in lower if (w := by_laplace(plus(b, axis)).get(a))
+    )
 
 
 def values(l: int) -> list[str]:
     """Euler's relation: l H = R . grad H."""
     lines = [f"V {name} = R[{i}] * S({1 / l!r});" for i, name in enumerate("xyz")]
     for a in harmonics(l):
-        terms = [f"{name} * ({d})" for name, axis in zip("xyz", AXES, strict=True) if (d := derivative(a, axis))]
+        terms = [
+            f"{name} * ({d})" for name, axis in zip("xyz", AXES, strict=True) if (d := derivative(a, axis))
+        ]
         lines.append(f"H[{harmonic_index(a)}] = {' + '.join(terms)};")
     return [line.replace("H[0]", "S(1)") for line in lines]
 
@@ -130,7 +134,9 @@ def horner_transposed(degree: int) -> list[str]:
         for k in cartesians(degree):
             above = [f"X[{cartesian_index(plus(k, e, steps))}]" for e in AXES]
             if steps == 1:
-                lines.append(f"X[{cartesian_index(k)}] = {' + '.join(f'R[{i}] * {above[i]}' for i in range(3))};")
+                lines.append(
+                    f"X[{cartesian_index(k)}] = {' + '.join(f'R[{i}] * {above[i]}' for i in range(3))};"
+                )
             else:
                 lines.append(f"X[{cartesian_index(k)}] += half * ({' + '.join(above)});")
     return lines
@@ -145,15 +151,23 @@ def print_function(name: str, arguments: str, bodies: dict[int, list[str]]) -> N
 def main() -> None:
     shells, orders = range(MAX_L + 1), range(MAX_ORDER + 1)
     print(f"#pragma once\nconstexpr int MAX_L = {MAX_L}, MAX_ORDER = {MAX_ORDER};")
-    print_function("harmonics", "const V* R, V* H", {l: values(l) if l else ["H[0] = V{} + 1;"] for l in shells})
-    print_function("harmonic_gradients", "const V* H, V (*D)[2 * MAX_L + 1]", {l: gradients(l) for l in shells})
+    print_function(
+        "harmonics", "const V* R, V* H", {l: values(l) if l else ["H[0] = V{} + 1;"] for l in shells}
+    )
+    print_function(
+        "harmonic_gradients", "const V* H, V (*D)[2 * MAX_L + 1]", {l: gradients(l) for l in shells}
+    )
     print_function("shift", "int order, const V* U, const V* H, V* G", {l: shift(l) for l in shells})
     print_function(
-        "shift_transposed", "int order, V* U, const V* H, const V* G", {l: shift_transposed(l) for l in shells}
+        "shift_transposed",
+        "int order, V* U, const V* H, const V* G",
+        {l: shift_transposed(l) for l in shells},
     )
     step = "const V* R, Scalar<V> half"
     print_function("horner", f"{step}, const V* G, V* X", {d: horner(d) for d in orders})
-    print_function("horner_transposed", f"int order, {step}, V* G, V* X", {d: horner_transposed(d) for d in orders})
+    print_function(
+        "horner_transposed", f"int order, {step}, V* G, V* X", {d: horner_transposed(d) for d in orders}
+    )
 
 
 main()

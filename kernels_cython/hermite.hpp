@@ -115,6 +115,7 @@ inline AtomPair pair_at(const Primitives& basis, const Products& products, int i
 inline void density_moments(const Primitives& basis, const Products& products, int index, const double* density,
                             double scale, double* moments, double* weights) {
     AtomPair pair = pair_at(basis, products, index);
+    if (products.first[index] == products.first[index + 1]) return;
     std::vector<double> block = pair.gather(density);
     for (int64_t n = products.first[index]; n < products.first[index + 1]; ++n) {
         int i = products.i[n], j = products.j[n], la = basis.l[i], lb = basis.l[j];
@@ -135,6 +136,7 @@ inline void density_moments(const Primitives& basis, const Products& products, i
 inline void add_potential_matrix(const Primitives& basis, const Products& products, int index, const double* potentials,
                                  const double* weights, double* matrix) {
     AtomPair pair = pair_at(basis, products, index);
+    if (std::none_of(weights + products.first[index], weights + products.first[index + 1], [](double w) { return w >= 1; })) return;
     std::vector<double> block = pair.zeros();
     each_product(pair, products, index, weights, [&](int64_t n, const Expansion& expansion, int corner, double factor) {
         const double* X = potentials + products.offset[n];

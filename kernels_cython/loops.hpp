@@ -31,6 +31,20 @@ template <class F> INLINE void each(int count, F body) {
 
 template <class V> INLINE V norm2(const V* R) { return R[0] * R[0] + R[1] * R[1] + R[2] * R[2]; }
 
+// Combines all lanes, by halving the vector.
+template <class V, class F> INLINE Scalar<V> fold(V v, F combine) {
+    typedef Scalar<V> Half __attribute__((vector_size(sizeof(V) / 2)));
+    if constexpr (sizeof(V) == 2 * sizeof(Scalar<V>)) {
+        return combine(v[0], v[1]);
+    } else {
+        Half halves[2];
+        std::memcpy(halves, &v, sizeof v);
+        return fold(combine(halves[0], halves[1]), combine);
+    }
+}
+template <class V> INLINE Scalar<V> smallest(V v) { return fold(v, [](auto a, auto b) LAMBDA { return a < b ? a : b; }); }
+template <class V> INLINE Scalar<V> lane_sum(V v) { return fold(v, [](auto a, auto b) LAMBDA { return a + b; }); }
+
 template <class V> INLINE V power(V x, int n) {
     V result = V{} + 1;
     UNROLL for (int bit = 0; bit < 5; ++bit, x *= x)

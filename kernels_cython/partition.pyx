@@ -15,16 +15,16 @@ cdef extern from "partition.hpp" nogil:
         const double* inverse_width
         const double* width_slope
         const double* size
-        double widest, edge
-        int smoothness
+        const double* clear
+        double edge
     void partition_slot(const Partition&, const Blocks&, int, double*) except +
-    void weight_gradient_slot(const Partition&, const Blocks&, int, const double*, double*) except +
+    void weight_gradient_slot(const Partition&, const Blocks&, int, bint, const double*, double*) except +
 
 
 cdef Partition partition_of(cells) except *:
     return Partition(
         len(cells.centres), doubles(cells.centres), doubles(cells.inverse_width), doubles(cells.width_slope),
-        doubles(cells.size), cells.widest, cells.edge, cells.smoothness,
+        doubles(cells.size), doubles(cells.clear), cells.edge,
     )
 
 
@@ -41,7 +41,7 @@ def weights(cells, grid, int threads):
     return result
 
 
-def gradient(cells, grid, energies, int threads):
+def gradient(cells, grid, energies, bint single_precision, int threads):
     """The nuclear derivative of the sum of weights times `energies`, through the weights alone."""
     cdef Partition partition = partition_of(cells)
     cdef Blocks blocks
@@ -51,5 +51,5 @@ def gradient(cells, grid, energies, int threads):
     cdef double* target = doubles(parts)
     cdef double* values = doubles(energies)
     for slot in prange(blocks.slots, nogil=True, schedule="dynamic", num_threads=threads):
-        weight_gradient_slot(partition, blocks, slot, values, target + 3 * partition.atoms * slot)
+        weight_gradient_slot(partition, blocks, slot, single_precision, values, target + 3 * partition.atoms * slot)
     return parts.sum(axis=0)

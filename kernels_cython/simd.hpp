@@ -35,6 +35,12 @@ INLINE Floats at(const float* p) { return *reinterpret_cast<const Floats*>(p); }
 
 template <class V> INLINE V vmin(V a, V b) { return a < b ? a : b; }
 template <class V> INLINE V vmax(V a, V b) { return a > b ? a : b; }
+#if defined(__AVX2__) && !defined(__AVX512F__)  // GCC would compare and blend
+template <> INLINE __v8sf vmin(__v8sf a, __v8sf b) { return _mm256_min_ps(a, b); }
+template <> INLINE __v8sf vmax(__v8sf a, __v8sf b) { return _mm256_max_ps(a, b); }
+template <> INLINE __v4df vmin(__v4df a, __v4df b) { return _mm256_min_pd(a, b); }
+template <> INLINE __v4df vmax(__v4df a, __v4df b) { return _mm256_max_pd(a, b); }
+#endif
 template <class V> INLINE V vabs(V a) { return vmax<V>(a, -a); }
 
 template <class V> INLINE double sum(V v) {

@@ -16,7 +16,7 @@ cdef extern from "sources.hpp":
 
 cdef inline int fill_sources(Sources* target, object sources, object centres) except -1:
     target.atoms, target.size = len(centres), sources.size
-    target.centres, target.exponents, target.reach = doubles(centres), doubles(sources.exponents), doubles(sources.reach)
+    target.centres, target.exponents = doubles(centres), doubles(sources.exponents)
     target.visit, target.kind, target.top = ints(sources.visit), ints(sources.kind), ints(sources.top)
     target.first, target.offset = ints(sources.first), ints(sources.offset)
     return 0

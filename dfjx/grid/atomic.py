@@ -23,8 +23,11 @@ DEGREES = {
     6: 3, 14: 5, 26: 7, 38: 9, 50: 11, 86: 15, 110: 17, 146: 19, 170: 21, 194: 23, 302: 29, 350: 31, 434: 35,
     590: 41, 770: 47, 974: 53, 1202: 59, 1454: 65, 1730: 71, 2030: 77, 2354: 83, 2702: 89, 3074: 95,
 }  # fmt: skip
-# Near the nucleus the density is almost spherical: the share of the full degree, by r over the atom's radius.
-PRUNING = ((0.0, 0.1, 0.3, 0.6, 0.9), (0.2, 0.25, 0.4, 0.7, 1.0))
+# The share of the full degree, by r over the atom's radius: the density is almost spherical near the nucleus, and
+# small far from it.
+PRUNING = ((0.0, 0.2, 0.5, 0.8, 1.1, 3.5, 6.0), (0.15, 0.25, 0.4, 0.65, 1.0, 1.0, 0.55))
+MILD_PRUNING = (PRUNING[0], (0.15, 0.35, 0.6, 0.9, 1.0, 1.0, 0.55))
+MILD_FROM = 590  # angular points; here the inner shells of an open shell would limit the accuracy
 LARGEST_PRUNING_RADIUS = 1.5  # bohr; the d and f shells of a large atom are as compact as a small atom
 OUTERMOST = 30.0  # bohr
 
@@ -62,7 +65,8 @@ def _shells(number: int, size: GridSize) -> list[tuple[float, float, int]]:
     rules = {count: degree for count, degree in DEGREES.items() if count < size.angular}
     full = np.interp(size.angular, list(DEGREES), list(DEGREES.values()))
     radius = np.clip(atomic_radius(number), 1.0, LARGEST_PRUNING_RADIUS)
-    wanted = np.maximum(full * np.interp(radii / radius, *PRUNING), 7)
+    pruning = MILD_PRUNING if size.angular >= MILD_FROM else PRUNING
+    wanted = np.maximum(full * np.interp(radii / radius, *pruning), 7)
     counts = np.array([*rules, size.angular])[np.searchsorted(list(rules.values()), wanted)]
     return [shell for shell in zip(radii, weights, counts.tolist(), strict=True) if shell[0] < OUTERMOST]
 

@@ -9,6 +9,9 @@ from dfjx.kernels import kernel
 from dfjx.method import GridSize
 
 NEGLIGIBLE_WEIGHT = 1e-12  # share of a point's atomic weight
+# The partition, chosen for the least error in energies and gradients at a given number of points.
+WIDEST = 5.0  # bohr; a cell's edge is no wider between distant atoms, which keeps the partition local
+SIZE_POWER = 0.4  # cells are sized by this power of the covalent radii, with Becke's shift
 LARGEST_SIZE_SHIFT = 0.3
 
 
@@ -24,19 +27,18 @@ class Blocks:
 class Cells:
     """The parameters of kernels_cython/partition.hpp."""
 
-    widest = 5.0  # bohr; a cell's edge is no wider between distant atoms, which keeps the partition local
-    edge = 0.8
-    smoothness = 3
-    exponent = 0.5
+    edge = 0.76
 
     def __init__(self, numbers: tuple[int, ...], centres: np.ndarray) -> None:
         self.centres = centres
         distance2 = ((centres[:, None] - centres) ** 2).sum(axis=2) + np.eye(len(centres))
-        self.inverse_width = (distance2**-2 + self.widest**-4) ** 0.25
+        self.inverse_width = (distance2**-2 + WIDEST**-4) ** 0.25
         self.width_slope = -((distance2 * self.inverse_width) ** -3)
-        radii = np.array([atomic_radius(number) for number in numbers]) ** self.exponent
+        radii = np.array([atomic_radius(number) for number in numbers]) ** SIZE_POWER
         ratio = radii[:, None] / radii
         self.size = np.clip(0.25 * (1 / ratio - ratio), -LARGEST_SIZE_SHIFT, LARGEST_SIZE_SHIFT)
+        shifted = self.size + self.edge  # the root of mu + size (1 - mu^2) = -edge
+        self.clear = 2 * shifted / (1 + np.sqrt(1 + 4 * self.size * shifted)) / self.inverse_width
 
 
 def _in_blocks(grids: list[AtomicGrid], centres: np.ndarray) -> Blocks:
@@ -72,6 +74,6 @@ class Grid:
         self.blocks = _in_blocks(kept, centres)
         self.size = sum(len(grid.weights) for grid in kept)
 
-    def weight_gradient(self, energies: np.ndarray) -> np.ndarray:
+    def weight_gradient(self, energies: np.ndarray, single_precision: bool) -> np.ndarray:
         """The nuclear derivative of the integral of `energies`, through the weights alone."""
-        return kernel("partition").gradient(self.cells, self.blocks, energies, self.threads)
+        return kernel("partition").gradient(self.cells, self.blocks, energies, single_precision, self.threads)

@@ -6,17 +6,17 @@ from dfjx.xc import Functional
 
 # For each name: hydrogen and helium, the second period, and the radial points added for each later period.
 _SMOOTH = {
-    "coarse": (GridSize(30, 194), GridSize(40, 194), 10),
-    "medium": (GridSize(40, 302), GridSize(55, 434), 15),
-    "fine": (GridSize(60, 590), GridSize(80, 770), 20),
-    "ultrafine": (GridSize(100, 974), GridSize(130, 1202), 30),
+    "coarse": (GridSize(25, 110), GridSize(35, 194), 10),
+    "medium": (GridSize(35, 194), GridSize(50, 434), 15),
+    "fine": (GridSize(50, 434), GridSize(75, 590), 20),
+    "ultrafine": (GridSize(80, 770), GridSize(120, 974), 30),
 }
-# These switch between limits within a thin shell, which takes radial points to resolve.
+# Laplacian functionals and the SCAN family switch between limits within thin shells, which takes radial points.
 _SWITCHING = {
-    "coarse": (GridSize(40, 194), GridSize(60, 194), 15),
-    "medium": (GridSize(60, 302), GridSize(100, 434), 25),
-    "fine": (GridSize(100, 590), GridSize(160, 770), 40),
-    "ultrafine": (GridSize(160, 974), GridSize(250, 1202), 50),
+    "coarse": (GridSize(35, 110), GridSize(70, 194), 25),
+    "medium": (GridSize(50, 302), GridSize(110, 434), 35),
+    "fine": (GridSize(80, 434), GridSize(160, 590), 45),
+    "ultrafine": (GridSize(130, 770), GridSize(250, 974), 50),
 }
 
 

@@ -103,7 +103,7 @@ def free_atom(number: int, basis: AtomBasis, fitting_basis: AtomBasis) -> FreeAt
         else:
             diis.add(state.focks, state.residuals)
             fock = diis.extrapolate()[0]
-    fitted = np.pad(model.coefficients(density)[0][0], (0, fitting_basis.size - spherical.size))
+    fitted = np.pad(model.details(density)[1][0].coefficients, (0, fitting_basis.size - spherical.size))
     return FreeAtom(basis, fitted, orbitals)
 
 

@@ -65,8 +65,11 @@ class CorrectedModel:
         parts = self.raw.parts | {"correction": self.offset + self._linear(density)}
         return make_state(self.cheap.system, density, parts, focks, rough)
 
+    def final_parts(self, state: State) -> dict[str, float]:
+        raise TypeError("a corrected model only guides the SCF, and gives no result")
+
     def gradient(self, state: State) -> np.ndarray:
-        raise TypeError("a corrected model only guides the SCF, and has no gradient")
+        raise TypeError("a corrected model only guides the SCF, and gives no result")
 
 
 def iterate_two_level(problem: Problem, cheap: FittedModel, raw: State, diis: Diis, rough: bool) -> State:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from dfjx.precision import Screening
 from dfjx.scf.state import Density, State
 from dfjx.system.setup import System
 from dfjx.terms.core import Core
-from dfjx.terms.coulomb import RunningFit, RunningPotential, fit_gradient
+from dfjx.terms.coulomb import Fit, RunningFit, RunningPotential, fit_gradient
 from dfjx.terms.fitted_xc import FittedXc
 from dfjx.terms.orbital_xc import OrbitalXc
 from dfjx.xc import Functional
 
-ROUGH = 3e3  # how much looser the integrals of a rough build are
 XC = "exchange_correlation"
 
 
@@ -29,10 +29,14 @@ def _core_gradient(core: Core, state: State) -> np.ndarray:
         return core.gradient(state.density.channels[0], weighted)
 
 
-def _by_spin(channels: list[np.ndarray]) -> np.ndarray:
-    return np.array(
-        channels if len(channels) == 1 else [channels[0] + channels[1], channels[0] - channels[1]]
-    ) / len(channels)
+def _halved_sum_and_difference(rows: list[np.ndarray]) -> np.ndarray:
+    """Turns the total and spin channels into alpha and beta, and derivatives the other way."""
+    return np.array(rows) if len(rows) == 1 else 0.5 * np.array([rows[0] + rows[1], rows[0] - rows[1]])
+
+
+def _final_fit(system: System, density: np.ndarray) -> Fit:
+    with system.clock("coulomb"):
+        return RunningFit(system).of(density, system.precision.energy)
 
 
 class FittedModel:
@@ -46,59 +50,64 @@ class FittedModel:
             RunningPotential(system, core.matrix, -charges),
             RunningPotential(system, np.broadcast_to(0.0, core.matrix.shape), 0 * charges),
         )
-        self._latest: tuple[Density, list[np.ndarray], list[np.ndarray]] | None = None
-
-    def looser(self, rough: bool) -> float:
-        return ROUGH if rough and self.system.layout.precision.single_precision else 1
+        self.screening: Screening = system.precision.rough  # of the latest build
+        self._latest: tuple[State, list[Fit], list[np.ndarray]] | None = None
 
     def focks(
         self, fitted: list[np.ndarray], rough: bool
     ) -> tuple[float, list[np.ndarray], list[np.ndarray]]:
         """From gamma by channel: the exchange-correlation energy, d by channel, and the Fock matrices by spin."""
+        self._latest, self.screening = None, self.system.precision.while_iterating(rough)
         with self.system.clock("fitted_xc"):
-            energy, potentials = self.xc.energy_and_potential(_by_spin(fitted))
+            energy, potentials = self.xc.energy_and_potential(
+                _halved_sum_and_difference(fitted), self.screening
+            )
         with self.system.clock("coulomb"):
-            responses = [self.system.metric.solve(potential) for potential in _by_spin(list(potentials))]
-            matrix = self.potentials[0].of(fitted[0] + responses[0], self.looser(rough))
+            responses = list(map(self.system.metric.solve, _halved_sum_and_difference(list(potentials))))
+            matrix = self.potentials[0].of(fitted[0] + responses[0], self.screening)
             if len(fitted) == 1:
                 return energy, responses, [matrix]
-            spin = self.potentials[1].of(responses[1], self.looser(rough))
+            spin = self.potentials[1].of(responses[1], self.screening)
             return energy, responses, [matrix + spin, matrix - spin]
 
     def build_without_residuals(self, density: Density, rough: bool) -> State:
+        screening = self.system.precision.while_iterating(rough)
         with self.system.clock("coulomb"):
-            fits = [
-                fit.of(part, self.looser(rough))
-                for fit, part in zip(self.fits, density.channels, strict=False)
-            ]
+            fits = [fit.of(part, screening) for fit, part in zip(self.fits, density.channels, strict=False)]
             parts = self.core.energies(density.channels[0]) | fits[0].energies(self.system.layout.charges)
-        fitted = [fit.coefficients for fit in fits]
-        parts[XC], responses, focks = self.focks(fitted, rough)
-        self._latest = density, fitted, responses
-        return State(density, parts, focks, [], rough)
+        parts[XC], responses, focks = self.focks([fit.coefficients for fit in fits], rough)
+        self._latest = State(density, parts, focks, [], rough), fits, responses
+        return self._latest[0]
 
     def build(self, density: Density, rough: bool = False) -> State:
         state = self.build_without_residuals(density, rough)
         return make_state(self.system, density, state.parts, state.focks, rough)
 
-    def coefficients(self, density: Density) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """gamma and d, by channel."""
-        if self._latest is None or self._latest[0] is not density:
-            self.build(density)
+    def details(self, density: Density) -> tuple[State, list[Fit], list[np.ndarray]]:
+        """The state without residuals, and the fit and d by channel. The grid is left holding this density."""
+        if self._latest is None or self._latest[0].density is not density or self._latest[0].rough:
+            self.build_without_residuals(density, rough=False)
         assert self._latest is not None
-        return self._latest[1:]
+        return self._latest
+
+    def final_parts(self, state: State) -> dict[str, float]:
+        built, fits, responses = self.details(state.density)
+        final = [_final_fit(self.system, density) for density in state.density.channels]
+        # The fit changes so little that the first order is exact: v_xc . d(gamma) = d . d(j).
+        changes = zip(responses, final, fits, strict=True)
+        xc = built.parts[XC] + sum(float(d @ (new.projections - old.projections)) for d, new, old in changes)
+        return built.parts | final[0].energies(self.system.layout.charges) | {XC: xc}
 
     def gradient(self, state: State) -> np.ndarray:
-        fitted, responses = self.coefficients(state.density)
+        _, fits, responses = self.details(state.density)
         gradient = _core_gradient(self.core, state)
         with self.system.clock("coulomb"):
             for channel, density in enumerate(state.density.channels):
-                coulomb, charges = fitted[0] * (channel == 0), self.potentials[channel].charges
-                gradient += fit_gradient(
-                    self.system, density, fitted[channel], coulomb, responses[channel], charges
-                )
+                fitted, charges = fits[channel].coefficients, self.potentials[channel].charges
+                coulomb = fitted * (channel == 0)
+                gradient += fit_gradient(self.system, density, fitted, coulomb, responses[channel], charges)
         with self.system.clock("fitted_xc"):
-            return gradient + self.xc.gradient(_by_spin(fitted))
+            return gradient + self.xc.gradient()
 
 
 class OrbitalModel:
@@ -107,31 +116,40 @@ class OrbitalModel:
     def __init__(self, cheap: FittedModel, functional: Functional) -> None:
         self.cheap, self.system, self.core = cheap, cheap.system, cheap.core
         self.xc = OrbitalXc(self.system, functional)
-        self.potential: RunningPotential | None = None
+        self.potential = RunningPotential(self.system, self.core.matrix, -self.system.layout.charges)
         self.builds = 0
 
     def build(self, density: Density, rough: bool = False) -> State:
         self.builds += 1
+        precision = self.system.precision
         with self.system.clock("coulomb"):
-            self.potential = self.potential or self.cheap.potentials[0].copy()
-            fit = self.cheap.fits[0].of(density.channels[0], self.cheap.looser(rough))
-            coulomb = self.potential.of(fit.coefficients, self.cheap.looser(rough))
+            screening = self.cheap.screening if rough else precision.iteration
+            fit = self.cheap.fits[0].of(density.channels[0], screening)
+            coulomb = self.potential.of(fit.coefficients, screening)
             parts = self.core.energies(density.channels[0]) | fit.energies(self.system.layout.charges)
         with self.system.clock("orbital_xc"):
-            parts[XC], matrices = self.xc.energy_and_matrices(density.factors, rough)
+            parts[XC], matrices = self.xc.energy_and_matrices(
+                density.factors, precision.while_iterating(rough)
+            )
         return make_state(self.system, density, parts, [matrix + coulomb for matrix in matrices], rough)
 
+    def final_parts(self, state: State) -> dict[str, float]:
+        return state.parts | _final_fit(self.system, state.density.channels[0]).energies(
+            self.system.layout.charges
+        )
+
     def evaluated_once(self, state: State) -> dict[str, float]:
-        """The energy parts of another model's state, with this functional."""
+        """The final parts of another model's state, with this functional."""
         self.builds += 1
         with self.system.clock("orbital_xc"):
-            return state.parts | {XC: self.xc.energy(state.density.factors)}
+            energy = self.xc.energy(state.density.factors)
+        return self.final_parts(state) | {XC: energy}
 
     def gradient(self, state: State) -> np.ndarray:
         density, charges = state.density.channels[0], self.system.layout.charges
         gradient = _core_gradient(self.core, state)
         with self.system.clock("coulomb"):
-            fitted = self.cheap.fits[0].of(density).coefficients
+            fitted = self.cheap.fits[0].of(density, self.system.precision.iteration).coefficients
             gradient += fit_gradient(self.system, density, fitted, fitted, 0 * fitted, -charges)
         with self.system.clock("orbital_xc"):
             return gradient + self.xc.gradient(state.density.factors)

@@ -52,7 +52,10 @@ class State:
 
 class Model(Protocol):
     def build(self, density: Density, rough: bool = False) -> State:
-        """The energy and Fock matrices. `rough` allows errors of about 1e-5 hartree in return for speed."""
+        """The energy and Fock matrices. `rough` allows errors of about 1e-4 hartree in return for speed."""
+
+    def final_parts(self, state: State) -> dict[str, float]:
+        """The parts of a state's energy, computed again to the precision of a result."""
 
     def gradient(self, state: State) -> np.ndarray:
         """The nuclear derivative of a converged state's energy."""

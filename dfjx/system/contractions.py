@@ -52,8 +52,6 @@ def primitive_map(atom: AtomBasis, angular: Callable[[int], np.ndarray]) -> np.n
 
 def squared_reach(part: Contractions, sizes: np.ndarray, threshold: float) -> np.ndarray:
     """The r^2 beyond which sizes[k] r^l exp(-q_k r^2) is under the threshold for primitive k and all tighter ones."""
-    if threshold == 0:
-        return np.full(len(sizes), np.inf)
     decay = np.log(np.maximum(sizes / threshold, 1))
     reach = (decay + part.l) / part.exponents
     for _ in range(3):

@@ -57,7 +57,12 @@ class LibcintBasis:
         return rows
 
     def _matrix(
-        self, library: ctypes.CDLL, names: tuple[str, str, str], centres: np.ndarray, components: int, threads: int
+        self,
+        library: ctypes.CDLL,
+        names: tuple[str, str, str],
+        centres: np.ndarray,
+        components: int,
+        threads: int,
     ) -> np.ndarray:
         integral, create, delete = (getattr(library, name) for name in names)
         self.env[ENV_START : ENV_START + centres.size] = centres.ravel()
@@ -67,7 +72,9 @@ class LibcintBasis:
         try:
             address = ctypes.cast(integral, ctypes.c_void_p).value
             tables = self.atm, self.bas, self.env, self.first
-            return kernel("shell_pairs").matrix(address, optimizer.value or 0, *tables, components, components == 1, threads)
+            return kernel("shell_pairs").matrix(
+                address, optimizer.value or 0, *tables, components, components == 1, threads
+            )
         finally:
             delete(ctypes.byref(optimizer))
 

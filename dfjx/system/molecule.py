@@ -18,7 +18,9 @@ class Molecule:
     @property
     def symbols(self) -> list[str]:
         """Element symbols, with "@" before those of ghost atoms."""
-        return ["@" * ghost + SYMBOLS[number] for number, ghost in zip(self.numbers, self.ghosts, strict=True)]
+        return [
+            "@" * ghost + SYMBOLS[number] for number, ghost in zip(self.numbers, self.ghosts, strict=True)
+        ]
 
     def moved_to(self, coordinates: np.ndarray) -> "Molecule":
         return replace(self, coordinates=np.array(coordinates, dtype=float).reshape(-1, 3))

@@ -10,7 +10,9 @@ RADIAL_POWERS = 7  # PySCF lists a channel's terms by their power of r
 
 
 def _shells(atom: AtomBasis) -> list[list[Any]]:
-    return [[shell.l, *map(list, zip(shell.exponents, *shell.coefficients, strict=True))] for shell in atom.shells]
+    return [
+        [shell.l, *map(list, zip(shell.exponents, *shell.coefficients, strict=True))] for shell in atom.shells
+    ]
 
 
 def _core_potential(atom: AtomBasis) -> list[Any]:
@@ -41,7 +43,11 @@ def to_pyscf(molecule: Molecule, basis: Basis) -> Any:
         atom=list(zip(labels, molecule.coordinates.tolist(), strict=True)),
         unit="bohr",
         basis=pyscf_basis(molecule, basis),
-        ecp={label: _core_potential(atom) for label, atom in zip(labels, basis, strict=True) if atom.core_potential},
+        ecp={
+            label: _core_potential(atom)
+            for label, atom in zip(labels, basis, strict=True)
+            if atom.core_potential
+        },
         charge=molecule.charge,
         spin=molecule.multiplicity - 1,
         verbose=0,

@@ -20,6 +20,7 @@ from dfjx.system.three_index import ThreeIndex, atom_pairs
 # Errors in integrals grow by the inverse root of the least eigenvalue of the overlap or the metric. The
 # thresholds were measured down to these eigenvalues, and are tightened below them.
 MEASURED_OVERLAP, MEASURED_METRIC = 1e-5, 1e-7
+LARGE_BASIS = 500
 USUAL_TOLERANCE = 1e-6  # a tighter SCF needs tighter integrals
 
 
@@ -39,7 +40,7 @@ class Layout:
         self.grid_sizes, self.precision, self.threads = grid_sizes, precision, threads
         self.charges = np.array(nuclear_charges(molecule, basis), float)
         self.primitives = Primitives(basis)
-        self.sources = Sources(fitting_basis, precision.fitted_tail)
+        self.sources = Sources(fitting_basis)
         self.fitting_tables = LibcintBasis(fitting_basis)
 
     @cached_property
@@ -65,19 +66,18 @@ class System:
             self.metric = Metric(layout.fitting_tables.coulomb_metric(centres, self.threads))
         with clock("grid"):
             self.grid = Grid(layout.numbers, layout.grid_sizes, centres, self.threads)
+        conditioning = min(
+            1, self.orthonormal.smallest / MEASURED_OVERLAP, self.metric.smallest / MEASURED_METRIC
+        )
+        # A small molecule is cheap whatever the screening, and is what people check digits on.
+        size = min(1, layout.primitives.size / LARGE_BASIS) ** 2
+        self.precision = layout.precision.tightened(
+            conditioning**0.5, size, min(1, tolerance / USUAL_TOLERANCE)
+        )
         with clock("products"):
-            conditioning = min(
-                1, self.orthonormal.smallest / MEASURED_OVERLAP, self.metric.smallest / MEASURED_METRIC
-            )
-            self.tightening = conditioning**0.5 * min(1, tolerance / USUAL_TOLERANCE)
+            bases = layout.primitives, layout.sources, self.metric.norms
             self.three_index = ThreeIndex(
-                self.pairs,
-                layout.primitives,
-                layout.sources,
-                centres,
-                max(layout.precision.integral * self.tightening, 1e-30),
-                layout.precision.single_precision,
-                self.threads,
+                self.pairs, *bases, centres, self.precision.energy.integral, self.threads
             )
 
     @property

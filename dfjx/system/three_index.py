@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 
 from dfjx.kernels import kernel
+from dfjx.precision import EXACT, Screening
 from dfjx.system.contractions import starts
 from dfjx.system.primitives import Primitives
 from dfjx.system.sources import Sources
 
 NO_OVERLAP = 50  # as in kernels_cython/primitives.hpp
 EXPONENT_CLASSES = (0.7, 2.5)  # Gaussians of one class see the same fitting primitives as point multipoles
+# Measured, so that both passes add about the same error to the Fock matrix:
+PROJECTED_SIZE = 1.0  # the Coulomb norm of a fitting function in the density that a projection serves
+POTENTIAL_SIZE = 0.3  # a potential over the largest Coulomb norm of one atom's coefficients and charge
+DIPOLE_THRESHOLD = 1e-12
 SINGLE_PRECISION_EXTENT = 2000.0  # bohr; high powers of a longer distance would overflow
 
 
@@ -31,7 +36,9 @@ def grouped(order: np.ndarray, rank: np.ndarray) -> np.ndarray:
     width = kernel("coulomb").group_size
     ranked = np.argsort(rank - order * (np.ptp(rank) + 1))
     runs = np.split(ranked.astype(np.int32), np.flatnonzero(np.diff(order[ranked])) + 1)
-    return np.concatenate([np.append(run, np.full(-len(run) % width, -1, np.int32)) for run in runs]).reshape(-1, width)
+    return np.concatenate([np.append(run, np.full(-len(run) % width, -1, np.int32)) for run in runs]).reshape(
+        -1, width
+    )
 
 
 def atom_pairs(primitives: Primitives, centres: np.ndarray, threads: int) -> Any:
@@ -43,9 +50,10 @@ def atom_pairs(primitives: Primitives, centres: np.ndarray, threads: int) -> Any
 
 
 class ThreeIndex:
-    """Errors are about `threshold` for each product of primitives, however small the density or potential is.
+    """The error allowed for each product of primitives is absolute, however small the density or potential is.
 
     So a small increment costs little: more of it is skipped, or done in single precision.
+    `norms` are the Coulomb norms of the fitting functions.
     """
 
     def __init__(
@@ -53,55 +61,78 @@ class ThreeIndex:
         pairs: Any,
         primitives: Primitives,
         sources: Sources,
+        norms: np.ndarray,
         centres: np.ndarray,
         threshold: float,
-        single_precision: bool,
         threads: int,
     ) -> None:
-        self.pairs, self.sources, self.centres = pairs, sources, centres
-        self.threshold, self.threads, self.size = threshold, threads, primitives.size
-        self.single_precision = single_precision and np.ptp(centres, axis=0).max() < SINGLE_PRECISION_EXTENT
+        self.pairs, self.sources, self.norms, self.centres, self.threads = (
+            pairs,
+            sources,
+            norms,
+            centres,
+            threads,
+        )
+        self.compact = np.ptp(centres, axis=0).max() < SINGLE_PRECISION_EXTENT
         pairs.find(threshold)
         self.magnitude = pairs.bound * primitives.largest[pairs.i] * primitives.largest[pairs.j]
         atom_of = np.repeat(np.arange(len(centres)), np.diff(primitives.first))
         tighter = np.where(primitives.exponents[pairs.i] > primitives.exponents[pairs.j], pairs.i, pairs.j)
-        place = atom_of[tighter] * (len(EXPONENT_CLASSES) + 1) + np.searchsorted(EXPONENT_CLASSES, pairs.exponents)
+        place = atom_of[tighter] * (len(EXPONENT_CLASSES) + 1) + np.searchsorted(
+            EXPONENT_CLASSES, pairs.exponents
+        )
         # Every other class runs backwards, so that a vector which spans two holds similar sizes.
         rank = place + 1e-3 * np.log(self.magnitude) * (1 - 2 * (place % 2))
         members = grouped(pairs.order, rank)
         self.gaussians = Gaussians(pairs.order, pairs.offset, pairs.centres, pairs.exponents, members)
         self.buffer = np.empty(pairs.offset[-1])
 
-    def _pass(self, gaussians: Gaussians, weights: np.ndarray) -> Any:
-        return kernel("coulomb").Pass(gaussians, weights, self.sources, self.centres, self.single_precision, self.threads)
+    def _pass(
+        self, gaussians: Gaussians, weights: np.ndarray, coefficients: np.ndarray, screening: Screening
+    ) -> Any:
+        """A weight of 1 is negligible against the fitted density of these coefficients."""
+        reach, limit = (
+            self.sources.multipole_reach(coefficients),
+            screening.single_integral / screening.integral,
+        )
+        fit = self.sources, self.centres, reach
+        return kernel("coulomb").Pass(gaussians, weights, *fit, limit * self.compact, self.threads)
 
-    def project(self, density: np.ndarray, looser: float = 1) -> tuple[np.ndarray, np.ndarray]:
+    def project(self, density: np.ndarray, screening: Screening) -> tuple[np.ndarray, np.ndarray]:
         """sum density[mu, nu] (mu nu|F), and the density's potential at each atom."""
-        weights = self.pairs.moments(density, 1 / (self.threshold * looser), self.buffer)
-        return self.sources.from_multipoles(self._pass(self.gaussians, weights).project(self.buffer))
+        weights = self.pairs.moments(density, 1 / screening.integral, self.buffer)
+        work = self._pass(self.gaussians, weights, PROJECTED_SIZE / self.norms, screening)
+        return self.sources.from_multipoles(work.project(self.buffer))
 
     def add_potential(
-        self, coefficients: np.ndarray, charges: np.ndarray, strength: float, matrix: np.ndarray, looser: float = 1
+        self, coefficients: np.ndarray, charges: np.ndarray, screening: Screening, matrix: np.ndarray
     ) -> None:
-        """Add sum coefficients[F] (mu nu|F) and the potential of point charges; `strength` is its rough size."""
-        weights = self.magnitude * (strength / (self.threshold * looser))
-        self._pass(self.gaussians, weights).potential(self.sources.multipoles(coefficients, charges), self.buffer)
+        """Add sum coefficients[F] (mu nu|F) and the potential of point charges."""
+        by_atom = np.add.reduceat((coefficients * self.norms) ** 2, self.sources.first_function[:-1])
+        strength = POTENTIAL_SIZE * np.sqrt(by_atom + charges**2).max() + 1e-30
+        weights = self.magnitude * (strength / screening.integral)
+        work = self._pass(self.gaussians, weights, coefficients / strength, screening)
+        work.potential(self.sources.multipoles(coefficients, charges), self.buffer)
         self.pairs.add_matrix(self.buffer, weights, matrix)
 
-    def gradient(self, density: np.ndarray, coefficients: np.ndarray, charges: np.ndarray) -> np.ndarray:
+    def gradient(
+        self, density: np.ndarray, coefficients: np.ndarray, charges: np.ndarray, screening: Screening
+    ) -> np.ndarray:
         """The nuclear derivative of the density's energy in that potential."""
         moments = np.empty_like(self.buffer)
-        weights = self.pairs.moments(density, 1 / self.threshold, moments)
-        multipoles = self.sources.multipoles(coefficients, charges)
-        by_centre, by_atom = self._pass(self.gaussians, weights).gradient(multipoles, moments, self.buffer)
+        weights = self.pairs.moments(density, 1 / screening.integral, moments)
+        work = self._pass(self.gaussians, weights, coefficients, screening)
+        by_centre, by_atom = work.gradient(
+            self.sources.multipoles(coefficients, charges), moments, self.buffer
+        )
         return by_atom + self.pairs.gradient(density, self.buffer, weights, by_centre)
 
     def metric_gradient(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """The nuclear derivative of sum left[F] (F|G) right[G]."""
+        """The nuclear derivative of sum left[F] (F|G) right[G]. It is small enough to need no screening."""
         atoms, order, exponents = self.sources.primitives()
         offset = starts((order + 1) * (order + 2) * (order + 3) // 6).astype(np.int64)
         gaussians = Gaussians(order, offset, self.centres[atoms], exponents, grouped(order, atoms))
-        work = self._pass(gaussians, np.full(len(order), 1e3 / self.threshold))
+        work = self._pass(gaussians, np.full(len(order), 1e16), right, EXACT.gradient)
         multipoles = self.sources.multipoles(right, np.zeros(len(self.centres)))
         by_centre, gradient = work.gradient(multipoles, self.sources.moments(left), np.empty(offset[-1]))
         np.add.at(gradient, atoms, by_centre)
@@ -109,7 +140,7 @@ class ThreeIndex:
 
     def electronic_dipole(self, density: np.ndarray) -> np.ndarray:
         """The integral of r times the density."""
-        self.pairs.moments(density, 1 / self.threshold, self.buffer)
+        self.pairs.moments(density, 1 / DIPOLE_THRESHOLD, self.buffer)
         first = self.pairs.offset[:-1]
         shifts = self.buffer[first[self.pairs.order > 0, None] + [1, 2, 3]]
         return self.buffer[first] @ self.pairs.centres + shifts.sum(axis=0)

@@ -1,13 +1,14 @@
 """The Coulomb fit, and the matrix of a potential given as fitting coefficients.
 
 Both are linear, so each keeps its last result and computes only the change, which costs less as the SCF converges.
-`looser` multiplies the error that is allowed; lowering it starts the sum afresh.
+Asking for tighter screening than the last time starts the sum afresh.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from dfjx.precision import Screening
 from dfjx.system.setup import System
 
 
@@ -27,20 +28,20 @@ class Fit:
 class RunningFit:
     def __init__(self, system: System) -> None:
         self.system = system
-        self._last: tuple[np.ndarray, Fit, float] | None = None
+        self._last: tuple[np.ndarray, Fit, Screening] | None = None
 
-    def of(self, density: np.ndarray, looser: float = 1) -> Fit:
+    def of(self, density: np.ndarray, screening: Screening) -> Fit:
         three_index = self.system.three_index
-        if self._last is None or looser < self._last[2]:
-            projections, at_atoms = three_index.project(density, looser)
+        if self._last is None or screening.is_tighter_than(self._last[2]):
+            projections, at_atoms = three_index.project(density, screening)
         else:
             before, fit, _ = self._last
             if before is density:
                 return fit
-            projections, at_atoms = three_index.project(density - before, looser)
+            projections, at_atoms = three_index.project(density - before, screening)
             projections, at_atoms = projections + fit.projections, at_atoms + fit.at_atoms
         fit = Fit(projections, self.system.metric.solve(projections), at_atoms)
-        self._last = density, fit, looser
+        self._last = density, fit, screening
         return fit
 
 
@@ -49,25 +50,16 @@ class RunningPotential:
 
     def __init__(self, system: System, constant: np.ndarray, charges: np.ndarray) -> None:
         self.system, self.constant, self.charges = system, constant, charges
-        self._last: tuple[np.ndarray, np.ndarray, float] | None = None
+        self._last: tuple[np.ndarray, np.ndarray, Screening] | None = None
 
-    def of(self, coefficients: np.ndarray, looser: float = 1) -> np.ndarray:
-        if self._last is None or looser < self._last[2]:
+    def of(self, coefficients: np.ndarray, screening: Screening) -> np.ndarray:
+        if self._last is None or screening.is_tighter_than(self._last[2]):
             change, charges, matrix = coefficients, self.charges, self.constant.copy()
         else:
             change, charges, matrix = coefficients - self._last[0], 0 * self.charges, self._last[1].copy()
-        first = self.system.layout.sources.first_function[:-1]
-        strength = np.sqrt(
-            np.add.reduceat((change * self.system.metric.norms) ** 2, first) + charges**2
-        ).max()
-        self.system.three_index.add_potential(change, charges, float(strength), matrix, looser)
-        self._last = coefficients, matrix, looser
+        self.system.three_index.add_potential(change, charges, screening, matrix)
+        self._last = coefficients, matrix, screening
         return matrix
-
-    def copy(self) -> "RunningPotential":
-        twin = RunningPotential(self.system, self.constant, self.charges)
-        twin._last = self._last
-        return twin
 
 
 def fit_gradient(
@@ -83,5 +75,5 @@ def fit_gradient(
     `coulomb` is the gamma in the brackets, which is zero for a spin density, and `response` is d = (F|G)^-1 v_xc.
     """
     three_index = system.three_index
-    gradient = three_index.gradient(density, coulomb + response, charges)
+    gradient = three_index.gradient(density, coulomb + response, charges, system.precision.gradient)
     return gradient - three_index.metric_gradient(fit, 0.5 * coulomb + response)

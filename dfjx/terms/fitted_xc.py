@@ -1,36 +1,61 @@
 """Exchange and correlation of the fitted density, the paper's DF-X term."""
 
+from typing import Any
+
 import numpy as np
 
 from dfjx.kernels import kernel
+from dfjx.precision import Screening
 from dfjx.system.setup import System
 from dfjx.xc import Functional
 from dfjx.xc.evaluator import Evaluator
 
+# Every primitive counts as holding this share of the largest charge: the potential's change must reach it too.
+LEAST_SHARE = 0.03
+
 
 class FittedXc:
-    """Coefficients are [spin, function]; a single spin holds the total density."""
+    """Coefficients are [spin, function]; a single spin holds the total density.
+
+    Like the Coulomb terms, it computes the change since the last call, unless the screening has become tighter.
+    """
 
     def __init__(self, system: System, functional: Functional) -> None:
-        self.system, self.functional = system, functional
-        self.evaluator = Evaluator(
-            functional, fitted=True, vectorised=system.layout.precision.vector_functionals
-        )
+        self.system, self.functional, self.sources = system, functional, system.layout.sources
+        self.evaluator = Evaluator(functional, fitted=True, vectorised=system.precision.vector_functionals)
+        self._on_grid: Any = None
+        self._last: tuple[np.ndarray, np.ndarray, Screening] | None = None
 
-    def _integrate(self, coefficients: np.ndarray, energies: np.ndarray | None) -> tuple[float, np.ndarray]:
-        system, sources = self.system, self.system.layout.sources
-        density = sources, system.centres, system.grid.blocks, sources.on_grid(coefficients)
-        return kernel("fitted_density").integrate(
-            *density, self.evaluator, self.functional, energies, system.threads
+    def _screened(
+        self, coefficients: np.ndarray, screening: Screening
+    ) -> tuple[np.ndarray, np.ndarray, bool]:
+        on_grid = self.sources.on_grid(coefficients)
+        charges = self.sources.charges(on_grid)
+        reach = self.sources.grid_reach(
+            np.maximum(charges, LEAST_SHARE * charges.max()) / screening.fitted_tail
         )
+        return on_grid, reach, charges.max() < screening.single_fitted
 
-    def energy_and_potential(self, coefficients: np.ndarray) -> tuple[float, np.ndarray]:
+    def energy_and_potential(
+        self, coefficients: np.ndarray, screening: Screening
+    ) -> tuple[float, np.ndarray]:
         """The potential is v_F = dE/d(coefficient F), for each spin."""
-        energy, derivatives = self._integrate(coefficients, None)
-        return energy, self.system.layout.sources.from_grid(derivatives.reshape(len(coefficients), -1))
+        system = self.system
+        if self._last is None or len(self._last[0]) != len(coefficients):
+            grid = self.sources, system.centres, system.grid.blocks
+            xc = self.evaluator, self.functional, len(coefficients)
+            self._on_grid, self._last = kernel("fitted_density").GridDensity(*grid, *xc, system.threads), None
+        elif screening.is_tighter_than(self._last[2]):
+            self._on_grid.clear()
+            self._last = None
+        before, potential = self._last[:2] if self._last else (0.0, 0.0)
+        energy, change = self._on_grid.add(*self._screened(coefficients - before, screening))
+        self._last = coefficients, potential + self.sources.from_grid(change), screening
+        return energy, self._last[1]
 
-    def gradient(self, coefficients: np.ndarray) -> np.ndarray:
-        """At fixed coefficients; functions, points and weights all follow the nuclei."""
-        energies = np.zeros_like(self.system.grid.blocks.weights)
-        _, gradient = self._integrate(coefficients, energies)
-        return gradient.reshape(-1, 3) + self.system.grid.weight_gradient(energies)
+    def gradient(self) -> np.ndarray:
+        """Of the last call's energy, at fixed coefficients; functions, points and weights all follow the nuclei."""
+        assert self._last is not None
+        on_grid, reach, single = self._screened(self._last[0], self.system.precision.gradient)
+        by_weights = self.system.grid.weight_gradient(self._on_grid.energies, single)
+        return self._on_grid.gradient(on_grid, reach, single) + by_weights

@@ -8,11 +8,10 @@ import numpy as np
 from dfjx import linalg
 from dfjx.grid.molecular import Blocks
 from dfjx.kernels import kernel
+from dfjx.precision import Screening
 from dfjx.system.setup import Layout, System
 from dfjx.xc import Functional
 from dfjx.xc.evaluator import Evaluator
-
-ROUGH_TAIL = 1e-5  # the screening of a rough build, which is also in single precision
 
 
 def orbital_pass(
@@ -51,30 +50,28 @@ class OrbitalXc:
     def _integrate(
         self,
         factors: Sequence[np.ndarray],
+        screening: Screening,
         matrices: np.ndarray | None,
         energies: np.ndarray | None,
-        rough: bool,
     ) -> tuple[float, np.ndarray]:
-        system, precision = self.system, self.system.layout.precision
-        rough = rough and precision.single_precision
-        tail = ROUGH_TAIL if rough else precision.orbital_tail * system.tightening
-        work = orbital_pass(system.layout, system.centres, system.grid.blocks, factors, tail, rough)
+        system, tail, single = self.system, screening.orbital_tail, screening.single_orbital
+        work = orbital_pass(system.layout, system.centres, system.grid.blocks, factors, tail, single)
         with linalg.blas_threads(1):
             return work.integrate(self.evaluator, self.functional, matrices, energies)
 
     def energy(self, factors: Sequence[np.ndarray]) -> float:
-        return self._integrate(factors, None, None, rough=False)[0]
+        return self._integrate(factors, self.system.precision.iteration, None, None)[0]
 
     def energy_and_matrices(
-        self, factors: Sequence[np.ndarray], rough: bool
+        self, factors: Sequence[np.ndarray], screening: Screening
     ) -> tuple[float, list[np.ndarray]]:
         size = self.system.layout.primitives.size
         lower = np.zeros((len(factors), size, size))
-        energy, _ = self._integrate(factors, lower, None, rough)
+        energy, _ = self._integrate(factors, screening, lower, None)
         return energy, [triangle + np.tril(triangle, -1).T for triangle in lower]
 
     def gradient(self, factors: Sequence[np.ndarray]) -> np.ndarray:
         """At fixed orbital coefficients; functions, points and weights all follow the nuclei."""
-        energies = np.zeros_like(self.system.grid.blocks.weights)
-        _, gradient = self._integrate(factors, None, energies, rough=False)
-        return gradient + self.system.grid.weight_gradient(energies)
+        energies, screening = np.zeros_like(self.system.grid.blocks.weights), self.system.precision.gradient
+        _, gradient = self._integrate(factors, screening, None, energies)
+        return gradient + self.system.grid.weight_gradient(energies, screening.single_orbital)
