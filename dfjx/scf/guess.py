@@ -3,9 +3,9 @@
 import numpy as np
 
 from dfjx.scf.atoms import FreeAtom, free_atom
+from dfjx.scf.fast_route import ROUGH_SIZE
 from dfjx.scf.models import FittedModel
 from dfjx.scf.problem import Problem
-from dfjx.scf.solver import ROUGH_SIZE
 from dfjx.scf.state import Density
 from dfjx.solution import Seed
 from dfjx.system.primitives import Primitives

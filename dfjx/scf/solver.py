@@ -1,18 +1,16 @@
 """From a starting density to a solution: the fast route first, and sturdier ones if that fails."""
 
-from dfjx.scf.aufbau import fills_lowest
-from dfjx.scf.iteration import FIRST_CHEAP_ERROR, iterate, iterate_two_level, started
+from dfjx.scf.fast_route import fast_route
+from dfjx.scf.iteration import iterate, started
 from dfjx.scf.models import FittedModel
 from dfjx.scf.problem import BudgetSpent, Problem
 from dfjx.scf.state import Density, State
-
-ROUGH_SIZE = 120  # basis functions; a smaller system gains nothing from rough builds
 
 
 def solve(problem: Problem, cheap: FittedModel, start: Density, fresh: bool) -> tuple[State, bool]:
     """The final state and whether it is converged. `fresh` says that the start is a guess, not an earlier solution."""
     try:
-        state = _fast_route(problem, cheap, start, fresh)
+        state = fast_route(problem, cheap, start, fresh)
         while not problem.is_converged(state):
             problem.observer.note("The iteration stalled; starting it again from its latest orbitals.")
             state = problem.build(problem.model, state.density)
@@ -21,35 +19,3 @@ def solve(problem: Problem, cheap: FittedModel, start: Density, fresh: bool) -> 
     except BudgetSpent:
         assert problem.latest is not None
         return problem.best or problem.model.build(problem.latest.density), False
-
-
-def _fast_route(problem: Problem, cheap: FittedModel, start: Density, fresh: bool) -> State:
-    two_level, large = problem.model is not cheap, problem.basis.size >= ROUGH_SIZE
-    label = "DF-JX" * two_level
-    tolerance = max(FIRST_CHEAP_ERROR, 1.01 * problem.tolerance) if two_level else problem.tolerance
-    state = problem.build(cheap, start, label, rough=fresh and large)
-    diis = started(state)
-    state = iterate(problem, cheap, state, tolerance, diis, label)
-    if two_level and state.error < tolerance:
-        state = iterate_two_level(problem, cheap, state, diis, rough=large)
-        if not problem.is_converged(state):
-            problem.observer.note("The two-level iteration stalled; every step now uses the orbital density.")
-            state = iterate(
-                problem, problem.model, state, problem.tolerance, started(state), "orbital density"
-            )
-    elif two_level:
-        state = problem.build(problem.model, state.density, "orbital density")
-    if problem.is_converged(state) and _missed_a_level(problem, state):
-        problem.observer.note("An empty level fell below an occupied one; diagonalising at every step.")
-        for spin in problem.aufbau:
-            spin.empty, spin.allowed = None, False
-        state = problem.build(problem.model, problem.occupy(state.focks, None))
-        state = iterate(problem, problem.model, state, problem.tolerance, started(state))
-    return state
-
-
-def _missed_a_level(problem: Problem, state: State) -> bool:
-    """Corrections follow the occupied space, and cannot see a level of another symmetry cross it."""
-    spins = zip(problem.aufbau, state.focks, state.density.occupied, strict=True)
-    with problem.system.clock("linear_algebra"):
-        return any(spin.tracked and not fills_lowest(problem.basis, *rest) for spin, *rest in spins)
