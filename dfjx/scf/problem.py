@@ -10,6 +10,9 @@ from dfjx.scf.state import Density, Model, State
 from dfjx.solution import Iteration, Observer
 from dfjx.system.setup import System
 
+NOISE_AT_1000 = 2e-6  # hartree: what screening may add to the energy of a build with 1000 basis functions
+LEAST_NOISE, ROUGH_NOISE = 1e-8, 2e-3
+
 
 class BudgetSpent(Exception):
     """No Fock build is left."""
@@ -38,7 +41,8 @@ class Problem:
         )
         self.builds = 0
         self.latest: State | None = None  # with integer occupations
-        self.best: State | None = None  # of `model`, with integer occupations: the one nearest to convergence
+        self.lowest: dict[Model, State] = {}  # likewise, for each model
+        self.noise = max(LEAST_NOISE, NOISE_AT_1000 * (self.basis.size / 1000) ** 2)  # of an energy
         self._reported = time.perf_counter()
 
     def build(self, model: Model, density: Density, label: str = "", rough: bool = False) -> State:
@@ -52,12 +56,8 @@ class Problem:
         if density.integer:
             self.latest = state
             self.on_progress(density)
-            if (
-                model is self.model
-                and not state.rough
-                and (self.best is None or state.error < self.best.error)
-            ):
-                self.best = state
+            if model not in self.lowest or not self.is_lower(self.lowest[model], state):
+                self.lowest[model] = state
         before, self._reported = self._reported, time.perf_counter()
         self.observer.iteration(
             Iteration(self.builds, state.energy, state.error, self._reported - before, label)
@@ -73,3 +73,7 @@ class Problem:
 
     def is_converged(self, state: State) -> bool:
         return state.error < self.tolerance and state.density.integer and not state.rough
+
+    def is_lower(self, state: State, other: State) -> bool:
+        """Whether its energy is lower beyond doubt."""
+        return state.energy < other.energy - (ROUGH_NOISE if state.rough or other.rough else self.noise)

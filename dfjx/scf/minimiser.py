@@ -1,0 +1,83 @@
+"""Direct minimisation: preconditioned L-BFGS on orbital rotations, within a trust radius.
+
+It never accepts a higher energy and never changes an occupation, so it cannot oscillate, and it also converges where
+the lowest determinant has a negative gap, which no iteration that fills the lowest levels can.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from dfjx.scf.problem import Problem
+from dfjx.scf.rotations import Point
+from dfjx.scf.state import Model
+
+MEMORY = 40
+FIRST_RADIUS, LARGEST_RADIUS = 0.4, 0.8  # radians
+SMALLEST_RADIUS = 1e-7
+LEAST_GAP = 0.05  # hartree: the response of the potential stiffens even a rotation between equal levels
+DAMPING = 0.2  # Powell's: one step lowers the curvature along it to no less than this share
+RIGID_ANGLE = 0.12  # radians in which the grid's torque reaches its full size
+SHORT_STEP = 0.02  # radians; within it the gradients give the change of energy better than the energies do
+
+
+class Minimiser:
+    """What it learns of the curvature serves every model, so DF-J can go on where DF-JX stopped."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.pairs: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=MEMORY)  # step, change of gradient
+        self.torques: deque[float] = deque(maxlen=8)
+
+    def descend(self, model: Model, point: Point, tolerance: float, label: str) -> Point:
+        """Unconverged only if no step, however short, lowers the energy."""
+        radius = FIRST_RADIUS
+        while point.state.error >= tolerance and radius > SMALLEST_RADIUS:
+            with self.problem.system.clock("linear_algebra"):
+                newton = -self._inverse_hessian(point)
+                share = min(1.0, radius / float(np.linalg.norm(newton)))
+                step = share * newton
+                frame = point.frame.moved(step)
+            trial = Point(frame, self.problem.build(model, frame.density(), label))
+            self._learn(step, trial.gradient - point.gradient, -share * point.gradient)
+            length, slope = float(np.linalg.norm(step)), float(step @ point.gradient)
+            change = self._change(point, trial, step)
+            if change < 0 or (trial.state.error < tolerance and change < self.problem.noise):
+                point = trial
+                if change < 0.5 * slope * (1 - share / 2):
+                    radius = min(max(radius, 2 * length), LARGEST_RADIUS)
+            else:
+                radius = 0.5 * length
+        return point
+
+    def _change(self, point: Point, trial: Point, step: np.ndarray) -> float:
+        change = trial.state.energy - point.state.energy
+        if abs(change) > self.problem.noise:
+            return change
+        return 0.5 * float(step @ (point.gradient + trial.gradient))
+
+    def _learn(self, step: np.ndarray, change: np.ndarray, expected: np.ndarray) -> None:
+        found, assumed = step @ change, step @ expected
+        if found < DAMPING * assumed:
+            weight = (1 - DAMPING) * assumed / (assumed - found)
+            change = weight * change + (1 - weight) * expected
+        self.pairs.append((step, change))
+
+    def _inverse_hessian(self, point: Point) -> np.ndarray:
+        """Applied to the gradient, by Nocedal's two loops."""
+        vector, weights = point.gradient.copy(), []
+        for step, change in reversed(self.pairs):
+            weights.append((step @ vector) / (step @ change))
+            vector -= weights[-1] * change
+        vector = self._preconditioned(point, vector)
+        for (step, change), weight in zip(self.pairs, reversed(weights), strict=True):
+            vector += (weight - (change @ vector) / (step @ change)) * step
+        return vector
+
+    def _preconditioned(self, point: Point, vector: np.ndarray) -> np.ndarray:
+        frame = point.frame
+        result = point.scaled(vector, lambda gaps: 0.5 / frame.occupation / np.hypot(gaps, LEAST_GAP))
+        rigid = slice(frame.ends[-1], None)
+        self.torques.append(float(np.linalg.norm(point.gradient[rigid])))
+        result[rigid] = vector[rigid] * RIGID_ANGLE / max(*self.torques, 2 * self.problem.tolerance)
+        return result

@@ -1,0 +1,128 @@
+"""Determinants as points of a manifold: the energy as a function of rotations between occupied and empty orbitals."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from dfjx import linalg
+from dfjx.scf.spinning import exponential, spin_generators
+from dfjx.scf.state import Density, State
+from dfjx.system.setup import System
+
+
+class Frame:
+    """All orbitals of each spin, the occupied ones first.
+
+    A step is one flat vector: each spin's angles [empty, occupied], then the rigid angles of `spinning`. The empty
+    orbitals turn along, so a vector keeps its meaning from one frame to the next (parallel transport).
+    """
+
+    def __init__(self, orbitals: list[np.ndarray], counts: list[int], generators: list[np.ndarray]) -> None:
+        self.orbitals, self.counts, self.generators = orbitals, counts, generators
+        self.occupation = 2 / len(orbitals)
+        self.shapes = [(spin.shape[1] - count, count) for spin, count in zip(orbitals, counts, strict=True)]
+        self.ends = np.cumsum([empty * occupied for empty, occupied in self.shapes])
+
+    @classmethod
+    def around(cls, system: System, density: Density) -> "Frame":
+        basis, orbitals = system.orthonormal, []
+        for occupied in density.occupied:
+            completed = np.linalg.qr(basis.duals.T @ occupied, mode="complete")[0]
+            orbitals.append(basis.expanded(completed))
+        return cls(orbitals, [factor.shape[1] for factor in density.factors], spin_generators(system))
+
+    @property
+    def spins(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The occupied and the empty orbitals."""
+        return [(spin[:, :n], spin[:, n:]) for spin, n in zip(self.orbitals, self.counts, strict=True)]
+
+    def density(self) -> Density:
+        return Density.of([np.ascontiguousarray(occupied) for occupied, _ in self.spins])
+
+    def split(self, step: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+        *flat, rigid = np.split(step, self.ends)
+        return [angles.reshape(shape) for angles, shape in zip(flat, self.shapes, strict=True)], rigid
+
+    def joined(self, blocks: list[np.ndarray], rigid: np.ndarray | None = None) -> np.ndarray:
+        return np.concatenate(
+            [*map(np.ravel, blocks), np.zeros(len(self.generators)) if rigid is None else rigid]
+        )
+
+    @cached_property
+    def rigid_directions(self) -> list[np.ndarray]:
+        """The angles between occupied and empty orbitals that do what each rigid rotation does."""
+        return [
+            self.joined([empty.T @ generator @ occupied for occupied, empty in self.spins])
+            for generator in self.generators
+        ]
+
+    def moved(self, step: np.ndarray) -> "Frame":
+        blocks, rigid = self.split(step)
+        orbitals = [_turned(*spin, angles) for spin, angles in zip(self.spins, blocks, strict=True)]
+        if rigid.any():
+            generator = np.tensordot(rigid, self.generators, 1)
+            orbitals = [spin @ exponential(spin.T @ generator @ spin) for spin in orbitals]
+        return Frame(orbitals, self.counts, self.generators)
+
+
+def _turned(occupied: np.ndarray, empty: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """Along the geodesic (Edelman, Arias and Smith 1998): each singular pair of `angles` turns in its own plane."""
+    left, sizes, right = np.linalg.svd(angles, full_matrices=False)
+    leaving, arriving = occupied @ right.T, empty @ left
+    cosine, sine = np.cos(sizes) - 1, np.sin(sizes)
+    return np.hstack(
+        [
+            occupied + (leaving * cosine + arriving * sine) @ right,
+            empty + (arriving * cosine - leaving * sine) @ left.T,
+        ]
+    )
+
+
+class Point:
+    """A frame with its Fock matrices."""
+
+    def __init__(self, frame: Frame, state: State) -> None:
+        self.frame, self.state = frame, state
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        frame = self.frame
+        pairs = zip(frame.spins, self.state.focks, strict=True)
+        blocks = [2 * frame.occupation * (empty.T @ (fock @ occupied)) for (occupied, empty), fock in pairs]
+        flat = frame.joined(blocks)
+        return frame.joined(blocks, np.array([flat @ direction for direction in frame.rigid_directions]))
+
+    @cached_property
+    def _levels(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """By spin: level differences [empty, occupied], and the canonical empty and occupied orbitals in the frame."""
+        levels = []
+        for spin, fock in zip(self.frame.spins, self.state.focks, strict=True):
+            (low, occupied), (high, empty) = (
+                linalg.eigh(part.T @ fock @ part) if part.size else (np.zeros(0), np.zeros((0, 0)))
+                for part in spin
+            )
+            levels.append((high[:, None] - low, empty, occupied))
+        return levels
+
+    @property
+    def gaps(self) -> list[float]:
+        """By spin; infinite without both an occupied and an empty level."""
+        return [float(differences.min(initial=np.inf)) for differences, _, _ in self._levels]
+
+    def scaled(self, vector: np.ndarray, factor: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Each angle between canonical orbitals times a function of their level difference; no rigid part."""
+        blocks = zip(self.frame.split(vector)[0], self._levels, strict=True)
+        return self.frame.joined(
+            [
+                empty @ ((empty.T @ angles @ occupied) * factor(differences)) @ occupied.T
+                for angles, (differences, empty, occupied) in blocks
+            ]
+        )
+
+    def exchange(self, spin: int, hole: int, particle: int) -> np.ndarray:
+        """The step that moves an electron from the `hole`-th level down to the `particle`-th level up, from 0."""
+        blocks = [np.zeros(shape) for shape in self.frame.shapes]
+        _, empty, occupied = self._levels[spin]
+        blocks[spin] = np.pi / 2 * np.outer(empty[:, particle], occupied[:, -1 - hole])
+        return self.frame.joined(blocks)
