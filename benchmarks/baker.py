@@ -3,12 +3,17 @@
     python benchmarks/baker.py minima FOLDER       gradients needed for the 30 minima
     python benchmarks/baker.py saddles FOLDER      imaginary frequencies after the 25 saddle searches
     python benchmarks/baker.py geometries FOLDER   bonds and angles of the minima, method against method
+    python benchmarks/baker.py killed FOLDER       what SIGKILL at a random moment costs a search for a minimum
 
 FOLDER holds the set's XYZ files. With --out the runs are kept, and a second call goes on from them.
 """
 
 import argparse
+import random
+import subprocess
+import sys
 import tempfile
+import time
 from itertools import combinations
 from pathlib import Path
 
@@ -21,6 +26,7 @@ from dfjx.runner import RunOptions, run_job
 
 CHARGES = {"16": -1, "20": 1}  # by the number that begins a saddle's file name; the spin follows from parity
 BONDED = 1.25  # times the sum of the covalent radii
+LARGEST_KILLED = 10  # atoms; the size of a molecule has no bearing on what a kill loses
 OTHER_METHODS = {
     "PBE DF-J": {"scheme": "df-j"},
     "LL-TPSS": {"functional": "LL-TPSS"},
@@ -88,6 +94,43 @@ def geometries(files, out):
             )
 
 
+def killed(files, out):
+    generator = random.Random(0)
+    small = [path for path in files if int(path.read_text().split()[0]) <= LARGEST_KILLED]
+    for path in small:
+        whole = run(path, out / "PBE DF-JX")
+        needed = whole["optimization"]["gradient_evaluations"]
+        with tempfile.TemporaryDirectory() as folder:
+            finished = kill_search(path, Path(folder), generator.randrange(1, needed), generator.random())
+            resumed = run(path, Path(folder))
+        more = finished + 1 + resumed["gradient_counts"]["computed"] - needed  # one was under way
+        moved = np.subtract(resumed["geometry"]["coordinates"], whole["geometry"]["coordinates"])
+        print(
+            f"{path.stem:<28}killed after {finished:2d} of {needed:2d} gradients: {more} more, "
+            f"{abs(resumed['energy'] - whole['energy']):.1e} hartree and {np.abs(moved).max():.1e} Å away"
+        )
+
+
+def kill_search(geometry, out, gradients, share):
+    """Kill a search after so many gradients and a share of the time of one more. Returns how many it saved."""
+    journal = out / f"{geometry.stem}.journal"
+
+    def wait_for(count):
+        while process.poll() is None and not (journal.exists() and saved() >= count):
+            time.sleep(0.002)
+        return time.perf_counter()
+
+    def saved():
+        return journal.read_bytes().count(b"\n") - 1
+
+    command = [sys.executable, "-m", "dfjx", "opt", geometry, "--basis", "def2-SVP", "--out", out, "--quiet"]
+    with subprocess.Popen(command) as process:
+        before, after = wait_for(gradients - 1), wait_for(gradients)
+        time.sleep(share * (after - before))
+        process.kill()
+    return saved()
+
+
 def bonds_and_angles(atoms):
     radii = np.array(natural_cutoffs(atoms, mult=BONDED))
     bonded = (atoms.get_all_distances() < radii[:, None] + radii) & ~np.eye(len(atoms), dtype=bool)
@@ -98,7 +141,7 @@ def bonds_and_angles(atoms):
 
 
 def main():
-    measurements = {function.__name__: function for function in (minima, saddles, geometries)}
+    measurements = {function.__name__: function for function in (minima, saddles, geometries, killed)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
