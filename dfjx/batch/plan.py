@@ -67,8 +67,9 @@ def enter(candidates: Iterable[Candidate], ledger: Ledger, fresh: bool) -> Plan:
     plan = Plan()
     for candidate in candidates:
         folder, work, record = candidate.folder, candidate.work, candidate.record
+        source = os.path.normpath(folder / record.source)  # the folder may not exist yet
         try:
-            if work or os.path.lexists(folder / record.source):  # a mistyped name is no job to remember
+            if work or os.path.lexists(source):  # a mistyped name is no job to remember
                 _enter(plan, candidate, ledger, fresh)
                 continue
         except InputError as error:  # other jobs may have a folder that can be written

@@ -63,6 +63,13 @@ def test_a_moved_project_a_lost_state_and_a_mistyped_option_cost_no_work(desk):
     assert desk.states("new") == {"a": "done"}
 
 
+def test_an_invalid_job_is_remembered_even_if_it_is_the_first_in_a_new_folder(desk):
+    desk.job("a", more="functionl: pbe\n")
+    desk.job("b")
+    desk.batch(".", "--out", "new/results", code=1)
+    assert desk.states("new") == {"a": "failed", "b": "done"}
+
+
 def test_each_kind_of_failure_takes_one_job_only(desk):
     for name in ("crash", "defect", "good"):
         desk.job(name)
