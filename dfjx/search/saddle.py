@@ -3,26 +3,33 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from ase.data import covalent_radii
 from scipy.linalg import eigh
+from scipy.sparse.csgraph import connected_components
 
 from dfjx.search.motions import Constraints, complement, rigid_motions, with_fixed_sign
 from dfjx.search.stationary import Search, SearchResult, Step
 from dfjx.search.stepper import model_hessian
 from dfjx.search.surface import Point, ScfFailure, Surface
 from dfjx.search.vibrations import count_imaginary, isotope_masses, points_either_side, to_wavenumbers
+from dfjx.units import ANGSTROM_PER_BOHR
 
-LANCZOS_VECTORS = (
-    16  # against the model Hessian, negative curvatures stand out and are found well within this
-)
+LANCZOS_VECTORS = 16  # against the model Hessian, negative curvatures are found well within this
 SOFTEST_MODEL = 2e-3  # hartree/bohr², as of a methyl torsion; added to the model so that it has an inverse
 RESTART_SHARE = 1e-3  # of a random vector in each new direction, for when degenerate modes exhaust the old
 ESCAPES = 2
 ESCAPE_STEP = 0.3  # bohr; far enough from a plane of symmetry for the forces to exceed any criterion
+OUT_OF_TOUCH = 3.0  # Å beyond the sum of the covalent radii, and so beyond any van der Waals contact
+PLATEAU = 150.0  # cm⁻¹; the tail of an attraction curves downwards too, but less than this
+CAME_APART = (
+    "the search has pulled the structure apart and ended on the plateau beyond, which is no transition "
+    "state. The reaction may have no barrier; a scan of the breaking bond shows that."
+)
 
 
 @dataclass(frozen=True)
 class SaddleResult(SearchResult):
-    order: int | None = None  # the number of imaginary modes; None if no stationary point was reached
+    order: int | None = None  # the number of imaginary modes; None if no stationary structure was reached
 
 
 def find_saddle(search: Search, coordinates: np.ndarray) -> SaddleResult:
@@ -34,6 +41,7 @@ def find_saddle(search: Search, coordinates: np.ndarray) -> SaddleResult:
         return "" if count_imaginary(wavenumbers) else wrong_order(0)
 
     search = replace(search, order=1, object_to_start=refuse_minimum)
+    pieces = _count_pieces(search.surface, coordinates)
     steps: list[Step] = []
     for escape in range(ESCAPES + 1):
         try:
@@ -47,6 +55,8 @@ def find_saddle(search: Search, coordinates: np.ndarray) -> SaddleResult:
             if not steps:
                 raise
             return SaddleResult(steps, str(failure))
+        if _count_pieces(search.surface, result.point.coordinates) > pieces and wavenumbers[0] > -PLATEAU:
+            return SaddleResult(steps, CAME_APART)
         order = count_imaginary(wavenumbers)
         if order < 2 or escape == ESCAPES or len(steps) >= search.max_steps:
             break
@@ -100,6 +110,12 @@ def lowest_modes(surface: Surface, centre: Point, constraints: Constraints) -> t
     modes = mixtures.T @ directions
     modes /= np.linalg.norm(modes, axis=1, keepdims=True)
     return to_wavenumbers(curvatures), modes.reshape(len(modes), *shape)
+
+
+def _count_pieces(surface: Surface, coordinates: np.ndarray) -> int:
+    radii = covalent_radii[list(surface.numbers)]
+    distances = ANGSTROM_PER_BOHR * np.linalg.norm(coordinates[:, None] - coordinates, axis=2)
+    return int(connected_components(distances < radii[:, None] + radii + OUT_OF_TOUCH)[0])
 
 
 def _mass_metric(

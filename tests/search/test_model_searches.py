@@ -153,6 +153,12 @@ def test_a_minimum_is_not_passed_off_as_a_saddle(model, tetrahedron):
     assert "not a first-order saddle" in result.problem
 
 
+def test_a_broken_bond_is_not_passed_off_as_a_saddle(model):
+    surface = model([1, 1], lambda coordinates: -1 / (5 + (np.diff(coordinates, axis=0) ** 2).sum() ** 2))
+    result = find_saddle(Search(surface, NORMAL, 80), np.array([[0.0, 0, 0], [0, 0, 3]]))
+    assert "apart" in result.problem
+
+
 def test_a_saddle_of_second_order_is_left(model, rhombus):
     surface = model(CARBONS)
     square = np.array([[1.0, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]])
