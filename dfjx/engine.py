@@ -24,6 +24,8 @@ from dfjx.terms.core import Core
 from dfjx.terms.dispersion import dispersion
 from dfjx.xc import Functional, resolve_functional
 
+NEAR_MOVE = 0.3  # bohr
+
 
 def cheap_functional(method: Method) -> Functional:
     """What the fitted density is fed to. As a guide for DF-J, PBE is smoother than a Laplacian functional."""
@@ -103,7 +105,7 @@ class Engine:
                 system, model, self._aufbau, tolerance, self.scf.max_iterations, self.observer, remember
             )
             start = seed and guess.from_seed(system, seed, self.counts)
-            if seed is not self._converged_seed or not start or system.orthonormal.dropped:
+            if not (start and self._is_near(molecule.coordinates)) or system.orthonormal.dropped:
                 problem.aufbau = self._aufbau = [Aufbau(count) for count in self.counts]
             state, converged = solve(
                 problem, cheap, start or guess.from_atoms(problem, cheap), fresh=not start
@@ -150,6 +152,11 @@ class Engine:
             orbitals=CanonicalOrbitals(system.orthonormal, state.focks, occupied, self.threads),
             overlap=overlap,
         )
+
+    def _is_near(self, coordinates: np.ndarray) -> bool:
+        """Whether the empty orbitals of the last geometry can still guide the search for the occupied ones."""
+        last = self.latest_seed
+        return last is not None and np.linalg.norm(last.coordinates - coordinates, axis=1).max() < NEAR_MOVE
 
     def _check_room(self, system: System) -> None:
         if system.orthonormal.size < self.counts[0]:

@@ -86,3 +86,10 @@ def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     solver = lapack().ssyevd if matrix.dtype == np.float32 else lapack().dsyevd
     values, vectors, failed = solver(matrix.T)
     return np.linalg.eigh(matrix) if failed else (values, vectors)
+
+
+def blend(old: np.ndarray, new: np.ndarray, share: float) -> np.ndarray:
+    """old + share (new - old), without temporaries."""
+    result = np.multiply(old, 1 - share, order="C")
+    blas().daxpy(new.ravel(), result.ravel(), a=share)
+    return result

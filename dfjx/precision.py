@@ -47,9 +47,9 @@ class Precision:
 
 
 DEFAULT = Precision(
-    rough=Screening(1e-7, 1e9, 1e-4, 1e9, 1e-5, True),
-    iteration=Screening(1e-10, 3e-2, 1e-10, 0.03, 1e-8, False),
-    gradient=Screening(1e-9, 1e-2, 1e-8, 1e2, 1e-7, True),
+    rough=Screening(3e-8, 0.3, 1e-6, 1e9, 1e-5, True),
+    iteration=Screening(1e-10, 3e-3, 1e-10, 0.03, 1e-8, False),
+    gradient=Screening(1e-10, 1e-2, 1e-8, 1e2, 1e-7, True),
     energy=Screening(1e-11, 1e-6, 1e-11, 0, 1e-8, False),
     vector_functionals=True,
 )

@@ -1,12 +1,14 @@
 """The route that serves nearly every molecule: DIIS, on two levels for DF-J."""
 
 from dfjx.scf.aufbau import fills_lowest
+from dfjx.scf.diis import Diis
 from dfjx.scf.iteration import FIRST_CHEAP_ERROR, iterate, iterate_two_level, started
 from dfjx.scf.models import FittedModel
 from dfjx.scf.problem import Problem
 from dfjx.scf.state import Density, State
 
 ROUGH_SIZE = 120  # basis functions; a smaller system gains nothing from rough builds
+MIXING, FIRST_MIXING = 0.6, 0.3  # the first step from free atoms overshoots most
 
 
 def fast_route(problem: Problem, cheap: FittedModel, start: Density, fresh: bool) -> State:
@@ -15,7 +17,7 @@ def fast_route(problem: Problem, cheap: FittedModel, start: Density, fresh: bool
     label = "DF-JX" * two_level
     tolerance = max(FIRST_CHEAP_ERROR, 1.01 * problem.tolerance) if two_level else problem.tolerance
     state = problem.build(cheap, start, label, rough=fresh and large)
-    diis = started(state)
+    diis = _damped_from(problem, state)
     state = iterate(problem, cheap, state, tolerance, diis, label)
     if two_level and state.error < tolerance:
         state = iterate_two_level(problem, cheap, state, diis, rough=large)
@@ -33,6 +35,17 @@ def fast_route(problem: Problem, cheap: FittedModel, start: Density, fresh: bool
         state = problem.build(problem.model, problem.occupy(state.focks, None))
         state = iterate(problem, problem.model, state, problem.tolerance, started(state))
     return state
+
+
+def _damped_from(problem: Problem, state: State) -> Diis:
+    origin, state.density.origin = state.density.origin, None
+    diis = Diis(mixing=FIRST_MIXING if origin else MIXING)
+    with problem.system.clock("linear_algebra"):
+        spins = zip(state.focks, state.density.occupied, strict=True)
+        diis.inputs = origin or [problem.basis.decoupled(*spin) for spin in spins]
+        diis.add(state.focks, state.residuals)
+    diis.mixing = MIXING
+    return diis
 
 
 def _missed_a_level(problem: Problem, state: State) -> bool:

@@ -29,7 +29,9 @@ def from_atoms(problem: Problem, cheap: FittedModel) -> Density:
     with problem.system.clock("guess"):
         fitted = np.concatenate([atom.fitted for atom in free_atoms(problem.system.layout)])
     focks = cheap.focks([fitted], rough=problem.basis.size >= ROUGH_SIZE)[2]
-    return problem.occupy(focks * len(problem.counts), None)
+    density = problem.occupy(focks * len(problem.counts), None)
+    density.origin = focks * len(problem.counts)
+    return density
 
 
 def from_seed(system: System, seed: Seed, counts: list[int]) -> Density | None:

@@ -33,9 +33,10 @@ def iterate(
         rough = state.rough and (
             state.error > ROUGH_ERROR or tolerance >= FIRST_CHEAP_ERROR > problem.tolerance
         )
+        record = diis.add if rough == state.rough else diis.rebase
         state = problem.build(model, problem.occupy(focks, state.density), label, rough)
         with problem.system.clock("linear_algebra"):
-            diis.add(state.focks, state.residuals)
+            record(state.focks, state.residuals)
         mark, waited = (state.error, 0) if state.error < 0.5 * mark else (mark, waited + 1)
     return state
 

@@ -15,6 +15,7 @@ class Density:
 
     def __init__(self, factors: list[np.ndarray], integer: bool = True) -> None:
         self.factors, self.integer = factors, integer
+        self.origin: list[np.ndarray] | None = None  # of a guess: the Fock matrices that gave it
 
     @classmethod
     def of(cls, occupied: list[np.ndarray]) -> "Density":

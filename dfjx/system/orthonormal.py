@@ -66,6 +66,12 @@ class Orthonormal:
         half = applied.astype(np.float32) @ coordinates.T.astype(np.float32)
         return half - half.T
 
+    def decoupled(self, fock: np.ndarray, occupied: np.ndarray) -> np.ndarray:
+        """The Fock matrix without its coupling between these orbitals and the rest."""
+        applied, overlapped = fock @ occupied, self.overlap @ occupied
+        applied -= overlapped @ (occupied.T @ applied)
+        return fock - np.hstack([applied, overlapped]) @ np.hstack([overlapped, applied]).T
+
     def energy_weighted_density(self, fock: np.ndarray, factor: np.ndarray) -> np.ndarray:
         """W such that keeping the orbitals orthonormal changes the energy by -tr(W dS)."""
         applied = fock @ factor
