@@ -18,7 +18,6 @@ SMALLEST_RADIUS = 1e-7
 LEAST_GAP = 0.05  # hartree: the response of the potential stiffens even a rotation between equal levels
 DAMPING = 0.2  # Powell's: one step lowers the curvature along it to no less than this share
 RIGID_ANGLE = 0.12  # radians in which the grid's torque reaches its full size
-SHORT_STEP = 0.02  # radians; within it the gradients give the change of energy better than the energies do
 
 
 class Minimiser:
@@ -38,7 +37,7 @@ class Minimiser:
                 share = min(1.0, radius / float(np.linalg.norm(newton)))
                 step = share * newton
                 frame = point.frame.moved(step)
-            trial = Point(frame, self.problem.build(model, frame.density(), label))
+            trial = Point.built(self.problem, model, frame, label)
             self._learn(step, trial.gradient - point.gradient, -share * point.gradient)
             length, slope = float(np.linalg.norm(step)), float(step @ point.gradient)
             change = self._change(point, trial, step)

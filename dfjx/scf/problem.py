@@ -1,4 +1,4 @@
-"""One SCF in progress: its budget of Fock builds, its log, and the best it has reached."""
+"""One SCF in progress: its budget of Fock builds, its log, and the lowest states it has met."""
 
 import time
 from collections.abc import Callable
@@ -6,12 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 from dfjx.scf.aufbau import Aufbau
+from dfjx.scf.models import FittedModel
 from dfjx.scf.state import Density, Model, State
 from dfjx.solution import Iteration, Observer
 from dfjx.system.setup import System
 
 NOISE_AT_1000 = 2e-6  # hartree: what screening may add to the energy of a build with 1000 basis functions
-LEAST_NOISE, ROUGH_NOISE = 1e-8, 2e-3
+LEAST_NOISE = 1e-8
+ROUGH_NOISE = 1e-5  # hartree for each basis function
 
 
 class BudgetSpent(Exception):
@@ -41,7 +43,7 @@ class Problem:
         )
         self.builds = 0
         self.latest: State | None = None  # with integer occupations
-        self.lowest: dict[Model, State] = {}  # likewise, for each model
+        self.lowest: dict[Model, State] = {}  # likewise, of `model` and of the cheap one
         self.noise = max(LEAST_NOISE, NOISE_AT_1000 * (self.basis.size / 1000) ** 2)  # of an energy
         self._reported = time.perf_counter()
 
@@ -55,14 +57,19 @@ class Problem:
             raise FloatingPointError("a Fock build gave a number that is not finite")
         if density.integer:
             self.latest = state
-            self.on_progress(density)
-            if model not in self.lowest or not self.is_lower(self.lowest[model], state):
-                self.lowest[model] = state
+            self._keep(model, state)
         before, self._reported = self._reported, time.perf_counter()
         self.observer.iteration(
             Iteration(self.builds, state.energy, state.error, self._reported - before, label)
         )
         return state
+
+    def _keep(self, model: Model, state: State) -> None:
+        if model is self.model or isinstance(model, FittedModel):
+            if model in self.lowest and self.is_lower(self.lowest[model], state):
+                return
+            self.lowest[model] = state
+        self.on_progress(state.density)
 
     def occupy(self, focks: list[np.ndarray], start: Density | None) -> Density:
         """The lowest orbitals of each Fock matrix. They are found faster from a `start` near them."""
@@ -76,4 +83,5 @@ class Problem:
 
     def is_lower(self, state: State, other: State) -> bool:
         """Whether its energy is lower beyond doubt."""
-        return state.energy < other.energy - (ROUGH_NOISE if state.rough or other.rough else self.noise)
+        doubt = ROUGH_NOISE * self.basis.size if state.rough or other.rough else self.noise
+        return state.energy < other.energy - doubt

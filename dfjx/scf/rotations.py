@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from dfjx import linalg
+from dfjx.scf.problem import Problem
 from dfjx.scf.spinning import exponential, spin_generators
-from dfjx.scf.state import Density, State
+from dfjx.scf.state import Density, Model, State
 from dfjx.system.setup import System
 
 
@@ -84,6 +85,15 @@ class Point:
 
     def __init__(self, frame: Frame, state: State) -> None:
         self.frame, self.state = frame, state
+
+    @classmethod
+    def of(cls, system: System, state: State) -> "Point":
+        with system.clock("linear_algebra"):
+            return cls(Frame.around(system, state.density), state)
+
+    @classmethod
+    def built(cls, problem: Problem, model: Model, frame: Frame, label: str) -> "Point":
+        return cls(frame, problem.build(model, frame.density(), label))
 
     @cached_property
     def gradient(self) -> np.ndarray:

@@ -1,0 +1,60 @@
+"""Where the fast route has failed: direct minimisation, for DF-J with the cheap model as far as that leads."""
+
+from dfjx.scf.iteration import CorrectedModel
+from dfjx.scf.minimiser import Minimiser
+from dfjx.scf.models import FittedModel
+from dfjx.scf.problem import Problem
+from dfjx.scf.rotations import Point
+from dfjx.scf.state import Model
+
+HANDOVER = 1e-3  # the error at which the two models part anyway
+CHEAP_SHARE = 0.05  # of the true error: how far each corrected problem is solved
+SLOW_CORRECTION = 0.5
+CHEAP_BUDGET = 0.5  # corrections save time but cost builds, so they get only the first part of the budget
+
+
+def rescue(problem: Problem, cheap: FittedModel) -> Point:
+    """A converged point, reached from the lowest state so far."""
+    minimiser, model = Minimiser(problem), problem.model
+    if model is cheap or (model in problem.lowest and problem.lowest[model].error < HANDOVER):
+        point = _lowest_point(problem, model)
+    else:
+        near = minimiser.descend(cheap, _lowest_point(problem, cheap), HANDOVER, "DF-JX minimiser")
+        point = Point.built(problem, model, near.frame, "orbital density")
+    return converge(minimiser, cheap, point)
+
+
+def converge(minimiser: Minimiser, cheap: FittedModel, point: Point) -> Point:
+    """From a point of the problem's model. Only the end of the budget stops it short of the tolerance."""
+    problem = minimiser.problem
+    # A constant correction does not turn with the orbitals, and so would pin their orientation.
+    if problem.model is not cheap and not point.frame.generators:
+        point = _corrected_descent(minimiser, cheap, point)
+    while True:
+        point = minimiser.descend(problem.model, point, problem.tolerance, "minimiser")
+        if problem.is_converged(point.state):
+            return point
+        problem.observer.note("No step lowers the energy; the minimiser starts afresh.")
+        minimiser = Minimiser(problem)
+        point = Point.built(problem, problem.model, point.frame, "minimiser")
+
+
+def _lowest_point(problem: Problem, model: Model) -> Point:
+    state = problem.lowest[model]
+    return Point.of(
+        problem.system, problem.build(model, state.density, "minimiser") if state.rough else state
+    )
+
+
+def _corrected_descent(minimiser: Minimiser, cheap: FittedModel, point: Point) -> Point:
+    problem = minimiser.problem
+    while not problem.is_converged(point.state) and problem.builds < CHEAP_BUDGET * problem.budget:
+        model = CorrectedModel(cheap, point.state, cheap.build_without_residuals(point.state.density, False))
+        tolerance = max(CHEAP_SHARE * point.state.error, 0.5 * problem.tolerance)
+        frame = minimiser.descend(model, point, tolerance, "corrected minimiser").frame
+        before, point = point, Point.built(problem, problem.model, frame, "orbital density")
+        if problem.is_lower(before.state, point.state):
+            return before
+        if point.state.error > SLOW_CORRECTION * before.state.error:
+            break
+    return point
