@@ -42,6 +42,11 @@ def load_sella() -> ModuleType:
     return sella
 
 
+def measure_lowest_mode(optimiser: Any) -> None:
+    """What Sella would do before its first step."""
+    optimiser._ensure_initialized()
+
+
 def _molecular(function: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
     """Sella also passes lattice vectors, which are zero in a molecule."""
 

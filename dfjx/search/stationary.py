@@ -114,7 +114,10 @@ class Search:
         start = self._last.point.coordinates
         self._asked_for_start = False
         internal = self._rebuilds <= REBUILDS
-        return Stepper(self.surface.numbers, start, self.constraints, self._evaluate, self.order, internal)
+        stepper = Stepper(self.surface.numbers, start, self.constraints, self._evaluate, self.order, internal)
+        if self.order and len(self._steps) == 1 and stepper.climb_if_in_a_valley():
+            self.surface.note("The guess has no imaginary mode. Climbing on, away from the nearest minimum.")
+        return stepper
 
     def _require_all_directions(self, stepper: Stepper) -> None:
         if stepper.largest_force() < UNSEEN_SHARE * self._last.force:

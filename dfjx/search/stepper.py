@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from dfjx.search.ase_bridge import ASE_CURVATURE, ASE_FORCE, coordinates_of, to_atoms
+from dfjx.search.climb import STRIDE, Climb
 from dfjx.search.convergence import CONSTRAINT_MISS
 from dfjx.search.motions import Constraints
-from dfjx.search.sella_library import load_sella
+from dfjx.search.sella_library import load_sella, measure_lowest_mode
 from dfjx.search.surface import Point, ScfFailure
 from dfjx.units import ANGSTROM_PER_BOHR
 
@@ -69,16 +70,28 @@ class Stepper:
                 **options,
             )
         self._sella.delta_min = SMALLEST_REACH
+        self._climb: Climb | None = None
 
     @property
     def coordinates(self) -> np.ndarray:
         return coordinates_of(self._atoms)
 
+    def climb_if_in_a_valley(self) -> bool:
+        """Measure the lowest mode, as a saddle search begins. If it curves upwards, the next steps climb."""
+        with sella_guard():
+            measure_lowest_mode(self._sella)
+            self._climb = Climb(self._sella.pes)
+        return self._climb.goes_on
+
     def step(self) -> None:
         """Move to the next geometry and evaluate it. If its SCF fails, go back and halve the reach."""
         try:
             with sella_guard():
-                self._sella.step()
+                if self._climb and self._climb.goes_on:
+                    self._sella.pes.save()
+                    self._climb.step(min(self._sella.delta, STRIDE))
+                else:
+                    self._sella.step()
         except ScfFailure:
             pes = self._sella.pes
             reach = np.abs(pes.get_x() - pes.curr["x"]).max()

@@ -153,6 +153,18 @@ def test_a_minimum_is_not_passed_off_as_a_saddle(model, tetrahedron):
     assert "not a first-order saddle" in result.problem
 
 
+def test_a_guess_short_of_the_inflection_climbs_the_way_it_was_drawn_and_not_the_softest(model):
+    def energy(coordinates):
+        """The first bond has minima at 2.4 and 3.6 bohr. The bend is far softer, and has no saddle near."""
+        first, second, across = np.sqrt(((coordinates - np.roll(coordinates, 1, axis=0)) ** 2).sum(axis=1))
+        return 0.2 * ((first - 3) ** 2 - 0.36) ** 2 + 0.3 * (second - 2.4) ** 2 + 0.005 * (across - 4) ** 2
+
+    start = np.array([[0.0, 0, 0], [2.42, 0, 0], [-0.75, 2.41, 0]])
+    result = find_saddle(Search(model([6, 6, 6], energy), NORMAL, 20), start)
+    assert (result.problem, result.order) == ("", 1)
+    assert pdist(result.point.coordinates) == pytest.approx([2.4, 3, 4], abs=0.02)
+
+
 def test_a_broken_bond_is_not_passed_off_as_a_saddle(model):
     surface = model([1, 1], lambda coordinates: -1 / (5 + (np.diff(coordinates, axis=0) ** 2).sum() ** 2))
     result = find_saddle(Search(surface, NORMAL, 80), np.array([[0.0, 0, 0], [0, 0, 3]]))
