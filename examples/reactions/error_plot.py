@@ -49,6 +49,7 @@ def plot_errors(reactions: list[Reaction], energies: dict[str, np.ndarray], path
             axes.plot(errors, rows, marker, color=colour, markerfacecolor=face, markersize=5.5, label=label)
         axes.axvline(0, color="0.3", linewidth=0.8, zorder=1)
         axes.grid(color="0.92")
+        axes.set_axisbelow(True)
         axes.set_title(title, fontsize=11)
         axes.set_xlabel("Error of the reaction energy, kcal/mol")
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.07), ncols=2, fontsize=9, frameon=False)
