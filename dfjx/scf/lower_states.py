@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dfjx.scf.aufbau import fills_lowest
 from dfjx.scf.minimiser import Minimiser
 from dfjx.scf.models import FittedModel
 from dfjx.scf.orbitals import spin_squared
@@ -11,12 +12,12 @@ from dfjx.scf.rotations import Point
 from dfjx.scf.stability import falling_direction
 from dfjx.scf.state import State
 
-SMALL_GAP = 0.02  # hartree
+SMALL_GAP, SMALL_OPEN_SHELL_GAP = 0.02, 0.04  # hartree; exchange favours turning an orbital of one spin alone
 SPIN_STABLE_GAP = 0.25  # hartree; measured: no spin symmetry broke above 0.2
 UNBROKEN = 1e-4  # <S^2>
 FIRST_STEP = 0.5  # radians
 TRIAL_ERROR = 1e-3  # a trial that is not yet lower at this error is given up
-SAME_STATE = 2e-5  # hartree; what the orientation on the grid is worth
+SAME_STATE = 5e-5  # hartree; what the orientation on the grid is worth
 
 
 def may_break_spin(problem: Problem, state: State) -> bool:
@@ -26,10 +27,29 @@ def may_break_spin(problem: Problem, state: State) -> bool:
     return spin_squared(problem.basis.overlap, state.density.occupied) < UNBROKEN
 
 
-def lowest_state(problem: Problem, cheap: FittedModel, point: Point, small_gap: float) -> State:
+def doubtful_gap(problem: Problem, state: State, fresh: bool) -> float:
+    """The gap below which to search. An earlier solution has had its search, unless levels have crossed since."""
+    if may_break_spin(problem, state):
+        return SPIN_STABLE_GAP
+    if not fresh:
+        return 0.0
+    return SMALL_GAP if len(problem.counts) == 1 else SMALL_OPEN_SHELL_GAP
+
+
+def has_gap(problem: Problem, state: State, gap: float) -> bool:
+    """Whether the lowest levels are still the occupied ones when these are raised by `gap`."""
+    with problem.system.clock("linear_algebra"):
+        for fock, occupied in zip(state.focks, state.density.occupied, strict=True):
+            overlapped = problem.basis.overlap @ occupied
+            if not fills_lowest(problem.basis, fock + (gap * overlapped) @ overlapped.T, occupied):
+                return False
+    return True
+
+
+def lowest_state(problem: Problem, cheap: FittedModel, point: Point, fresh: bool) -> State:
     """Converged, unless the budget ran out on the way to a broken symmetry, which the job has asked for."""
     try:
-        while lower := _lower_point(problem, cheap, point, small_gap):
+        while lower := _lower_point(problem, cheap, point, fresh):
             problem.observer.note(
                 f"That state is lower by {point.state.energy - lower.state.energy:.2e} hartree."
             )
@@ -48,9 +68,9 @@ def lowest_state(problem: Problem, cheap: FittedModel, point: Point, small_gap: 
     return point.state
 
 
-def _lower_point(problem: Problem, cheap: FittedModel, point: Point, small_gap: float) -> Point | None:
+def _lower_point(problem: Problem, cheap: FittedModel, point: Point, fresh: bool) -> Point | None:
     gap, spin_only, note = min(point.gaps), may_break_spin(problem, point.state), problem.observer.note
-    if gap >= (SPIN_STABLE_GAP if spin_only else small_gap):
+    if gap >= doubtful_gap(problem, point.state, fresh):
         return None
     if spin_only:
         note("Testing whether different orbitals for the two spins lower the energy.")
@@ -62,7 +82,7 @@ def _lower_point(problem: Problem, cheap: FittedModel, point: Point, small_gap: 
         trial = converge(Minimiser(problem), cheap, start)
         if problem.is_lower(trial.state, point.state):
             return trial
-    if gap < small_gap and (trial := _exchanged(problem, cheap, point)):
+    if gap < 0 and (trial := _exchanged(problem, cheap, point)):
         return trial
     note("No lower state was found.")
     return None

@@ -9,10 +9,12 @@ from dfjx.scf.aufbau import Aufbau
 from dfjx.scf.models import FittedModel
 from dfjx.scf.state import Density, Model, State
 from dfjx.solution import Iteration, Observer
+from dfjx.system.basis import Basis
 from dfjx.system.setup import System
 
 NOISE_AT_1000 = 2e-6  # hartree: what screening may add to the energy of a build with 1000 basis functions
 LEAST_NOISE = 1e-8
+TIE_BREAK = 2e-5  # hartree: above rounding errors, far below the error of a guess
 ROUGH_NOISE = 1e-5  # hartree for each basis function
 
 
@@ -42,8 +44,7 @@ class Problem:
             on_progress,
         )
         self.builds = 0
-        self.latest: State | None = None  # with integer occupations
-        self.lowest: dict[Model, State] = {}  # likewise, of `model` and of the cheap one
+        self.lowest: dict[Model, State] = {}  # with integer occupations, of `model` and of the cheap one
         self.noise = max(LEAST_NOISE, NOISE_AT_1000 * (self.basis.size / 1000) ** 2)  # of an energy
         self._reported = time.perf_counter()
 
@@ -56,7 +57,6 @@ class Problem:
         if not np.isfinite(state.energy + state.error):
             raise FloatingPointError("a Fock build gave a number that is not finite")
         if density.integer:
-            self.latest = state
             self._keep(model, state)
         before, self._reported = self._reported, time.perf_counter()
         self.observer.iteration(
@@ -73,6 +73,8 @@ class Problem:
 
     def occupy(self, focks: list[np.ndarray], start: Density | None) -> Density:
         """The lowest orbitals of each Fock matrix. They are found faster from a `start` near them."""
+        if start is None:
+            focks = [fock + np.diag(_tie_breaker(self.system.layout.basis)) for fock in focks]
         starts = start.occupied if start and start.integer else [None] * len(focks)
         with self.system.clock("linear_algebra"):
             spins = zip(self.aufbau, focks, starts, strict=True)
@@ -85,3 +87,15 @@ class Problem:
         """Whether its energy is lower beyond doubt."""
         doubt = ROUGH_NOISE * self.basis.size if state.rough or other.rough else self.noise
         return state.energy < other.energy - doubt
+
+
+def _tie_breaker(basis: Basis) -> np.ndarray:
+    """A diagonal that depends on m alone, and so keeps the mirror planes of the axes, which the grid has too.
+
+    Degenerate levels then come out aligned with those planes, where the energy is stationary, and not in a mixture
+    that rounding errors chose and that has a long, nearly level way to go.
+    """
+    shells = (shell for atom in basis for shell in atom.shells)
+    return TIE_BREAK * np.array(
+        [m for shell in shells for _ in shell.coefficients for m in range(2 * shell.l + 1)]
+    )

@@ -1,7 +1,8 @@
 """From a starting density to a solution: the fast route, a rescue if that fails, and a search below a doubtful state."""
 
+from dfjx.scf.aufbau import TRACKED_GAP
 from dfjx.scf.fast_route import fast_route
-from dfjx.scf.lower_states import SMALL_GAP, lowest_state, may_break_spin
+from dfjx.scf.lower_states import doubtful_gap, has_gap, lowest_state
 from dfjx.scf.models import FittedModel
 from dfjx.scf.problem import BudgetSpent, Problem
 from dfjx.scf.rescue import rescue
@@ -16,7 +17,6 @@ def solve(problem: Problem, cheap: FittedModel, start: Density, fresh: bool) -> 
     try:
         return _converged(problem, cheap, start, fresh), True
     except BudgetSpent:
-        assert problem.latest is not None
         state = problem.lowest.get(problem.model)
         if state is None or state.rough:
             state = problem.model.build((state or problem.lowest[cheap]).density)
@@ -25,16 +25,14 @@ def solve(problem: Problem, cheap: FittedModel, start: Density, fresh: bool) -> 
 
 def _converged(problem: Problem, cheap: FittedModel, start: Density, fresh: bool) -> State:
     state = fast_route(problem, cheap, start, fresh)
-    # An earlier solution has been searched already, and a path should stay on its state while that is the lowest.
-    small_gap = SMALL_GAP if fresh else 0.0
     if trouble := _trouble(problem, state):
         problem.observer.note(f"{trouble}; minimising the energy directly, from the lowest state so far.")
         point = rescue(problem, cheap)
-    elif may_break_spin(problem, state) or ((fresh or problem.builds > 2) and not _has_clear_gap(problem)):
+    elif _is_doubtful(problem, state, fresh):
         point = Point.of(problem.system, state)
     else:
         return state
-    final = lowest_state(problem, cheap, point, small_gap)
+    final = lowest_state(problem, cheap, point, fresh)
     if final is not state:
         for spin in problem.aufbau:  # its empty orbitals belong to another state
             spin.empty = None
@@ -50,6 +48,9 @@ def _trouble(problem: Problem, state: State) -> str:
     return ""
 
 
-def _has_clear_gap(problem: Problem) -> bool:
-    """Known without a diagonalisation: orbitals are tracked only across such a gap."""
-    return all(spin.tracked for spin in problem.aufbau)
+def _is_doubtful(problem: Problem, state: State, fresh: bool) -> bool:
+    gap = doubtful_gap(problem, state, fresh)
+    if gap == 0 and problem.builds <= 2:  # the start was this very state
+        return False
+    tracked = gap <= TRACKED_GAP and all(spin.tracked for spin in problem.aufbau)
+    return not tracked and not has_gap(problem, state, gap)
