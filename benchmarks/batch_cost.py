@@ -23,6 +23,7 @@ from dfjx.runner import RunOptions, run_job
 for path in sorted(Path("jobs").iterdir()):
     assert run_job(load_job(path), RunOptions(out=Path("out"), threads=1))["converged"]
 """
+CAFFEINE = Path(__file__).resolve().parents[1] / "inputs" / "caffeine.xyz"
 HYDROGEN = "geometry: |\n  H 0 0 0\n  H 0 0 {:.6f}\nbasis: sto-3g\ngrid: coarse\n"
 METHANOL = """\
 geometry: |
@@ -122,8 +123,30 @@ def workers() -> None:
         print(f"{count} {label}: {one:.1f} s with one worker, {two:.1f} s with two: {one / two:.2f} times")
 
 
+def sizing() -> None:
+    """What a caffeine job leaves and takes on one core, and what validating 1,000 of them takes."""
+    Path("set.xyz").write_text(CAFFEINE.read_text() * 1000)
+    planning = subprocess.Popen(
+        [*DFJX, "batch", "set.xyz", "--slurm", "--dry-run"], stdout=subprocess.DEVNULL
+    )
+    _, code, usage = os.wait4(planning.pid, 0)
+    assert code == 0
+    print(f"validating 1000 frames: {sum(usage[:2]):.1f} s CPU, {usage.ru_maxrss / 1000:.0f} MB")
+    for task in ("gradient", "optimize"):
+        measured(*DFJX, "batch", str(CAFFEINE), "--task", task, "--out", task, "--threads", "1")
+        result = json.loads(Path(task, "caffeine.json").read_text())
+        files = [path.stat() for path in Path(task).rglob("*") if path.is_file()]
+        kilobytes = sum(file.st_blocks for file in files) * 512 / 1000
+        checkpoint = Path(task, "caffeine.checkpoint").stat().st_size / 1000
+        seconds = result["timings"]["total"]
+        print(
+            f"{task}: {len(files)} files, {kilobytes:.0f} kB of disk ({checkpoint:.0f} kB checkpoint), "
+            f"{result['scf']['solutions']} SCFs, {seconds:.1f} s, {1e5 * seconds / 3600:.0f} core-hours for 100,000"
+        )
+
+
 def main() -> None:
-    parts = (kill, overhead, status, workers)
+    parts = (kill, overhead, status, workers, sizing)
     parser = argparse.ArgumentParser(description=__doc__)
     for part in parts:
         parser.add_argument(f"--{part.__name__}", action="store_true", help=part.__doc__)
