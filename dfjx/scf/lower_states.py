@@ -12,28 +12,26 @@ from dfjx.scf.rotations import Point
 from dfjx.scf.stability import falling_direction
 from dfjx.scf.state import State
 
-SMALL_GAP, SMALL_OPEN_SHELL_GAP = 0.02, 0.04  # hartree; exchange favours turning an orbital of one spin alone
-SPIN_STABLE_GAP = 0.25  # hartree; measured: no spin symmetry broke above 0.2
+# Gaps in hartree below which a state may be a saddle. Exchange favours turning the orbitals of one spin alone.
+RESTRICTED_GAP, OPEN_SHELL_GAP, UNRESTRICTED_SINGLET_GAP = 0.02, 0.04, 0.25
 UNBROKEN = 1e-4  # <S^2>
 FIRST_STEP = 0.5  # radians
 TRIAL_ERROR = 1e-3  # a trial that is not yet lower at this error is given up
 SAME_STATE = 5e-5  # hartree; what the orientation on the grid is worth
+LEAST_GAIN = 1e-7  # hartree
 
 
-def may_break_spin(problem: Problem, state: State) -> bool:
-    """Whether it is an unrestricted singlet whose two spins have the same orbitals."""
-    if len(problem.counts) == 1 or problem.counts[0] != problem.counts[1]:
-        return False
-    return spin_squared(problem.basis.overlap, state.density.occupied) < UNBROKEN
+def _is_unrestricted_singlet(problem: Problem) -> bool:
+    return len(problem.counts) == 2 and problem.counts[0] == problem.counts[1]
 
 
-def doubtful_gap(problem: Problem, state: State, fresh: bool) -> float:
+def doubtful_gap(problem: Problem, fresh: bool) -> float:
     """The gap below which to search. An earlier solution has had its search, unless levels have crossed since."""
-    if may_break_spin(problem, state):
-        return SPIN_STABLE_GAP
+    if _is_unrestricted_singlet(problem):
+        return UNRESTRICTED_SINGLET_GAP
     if not fresh:
         return 0.0
-    return SMALL_GAP if len(problem.counts) == 1 else SMALL_OPEN_SHELL_GAP
+    return RESTRICTED_GAP if len(problem.counts) == 1 else OPEN_SHELL_GAP
 
 
 def has_gap(problem: Problem, state: State, gap: float) -> bool:
@@ -47,50 +45,56 @@ def has_gap(problem: Problem, state: State, gap: float) -> bool:
 
 
 def lowest_state(problem: Problem, cheap: FittedModel, point: Point, fresh: bool) -> State:
-    """Converged, unless the budget ran out on the way to a broken symmetry, which the job has asked for."""
+    """Always converged. The end of the budget stops the search, and is passed on only if it stops a symmetry from
+    breaking, which is what the job asked for."""
+    note = problem.observer.note
     try:
-        while lower := _lower_point(problem, cheap, point, fresh):
-            problem.observer.note(
-                f"That state is lower by {point.state.energy - lower.state.energy:.2e} hartree."
-            )
+        while min(point.gaps) < doubtful_gap(problem, fresh):
+            lower = _downhill(problem, cheap, point) or _exchanged(problem, cheap, point)
+            if lower is None:
+                note("No lower state was found.")
+                break
+            note(f"That state is lower by {point.state.energy - lower.state.energy:.2e} hartree.")
             point = lower
     except BudgetSpent:
         gain = point.state.energy - problem.lowest[problem.model].energy
         if gain < SAME_STATE + problem.noise:
-            problem.observer.note("No Fock build is left for the search; the converged state is kept.")
-        elif may_break_spin(problem, point.state):
+            note("No Fock build is left for the search; the converged state is kept.")
+        elif _is_unrestricted_singlet(problem) and not _is_broken(problem, point.state):
             raise
         else:
-            problem.observer.note(
+            note(
                 f"A state at least {gain:.1e} hartree lower exists, but no Fock build is left to converge it; "
                 "the converged state is kept. Raise `scf.max_iterations`."
             )
     return point.state
 
 
-def _lower_point(problem: Problem, cheap: FittedModel, point: Point, fresh: bool) -> Point | None:
-    gap, spin_only, note = min(point.gaps), may_break_spin(problem, point.state), problem.observer.note
-    if gap >= doubtful_gap(problem, point.state, fresh):
-        return None
-    if spin_only:
+def _is_broken(problem: Problem, state: State) -> bool:
+    return spin_squared(problem.basis.overlap, state.density.occupied) > UNBROKEN
+
+
+def _downhill(problem: Problem, cheap: FittedModel, point: Point) -> Point | None:
+    singlet, note = _is_unrestricted_singlet(problem), problem.observer.note
+    if singlet and not _is_broken(problem, point.state):
         note("Testing whether different orbitals for the two spins lower the energy.")
     else:
-        note(f"The gap is only {gap:.4f} hartree; testing whether this state is a minimum.")
-    if (direction := falling_direction(problem, point, spin_only)) is not None:
-        note("The state is a saddle; minimising from a step downhill.")
-        start = Point.built(problem, problem.model, point.frame.moved(FIRST_STEP * direction), "minimiser")
-        trial = converge(Minimiser(problem), cheap, start)
-        if problem.is_lower(trial.state, point.state):
-            return trial
-    if gap < 0 and (trial := _exchanged(problem, cheap, point)):
-        return trial
-    note("No lower state was found.")
-    return None
+        note(f"The gap is {min(point.gaps):.4f} hartree; testing whether this state is a minimum.")
+    direction = falling_direction(problem, point, opposed=singlet)
+    if direction is None:
+        return None
+    note("The state is a saddle; minimising from a step downhill.")
+    start = Point.built(problem, problem.model, point.frame.moved(FIRST_STEP * direction), "minimiser")
+    trial = converge(Minimiser(problem), cheap, start)
+    return trial if trial.state.energy < point.state.energy - LEAST_GAIN - problem.noise else None
 
 
 def _exchanged(problem: Problem, cheap: FittedModel, point: Point) -> Point | None:
+    """A minimum with a negative gap may have a lower one beyond a barrier."""
+    if min(point.gaps) >= 0:
+        return None
     problem.observer.note("Trying the lowest empty level in place of the highest occupied one.")
-    frame = point.frame.moved(point.exchange(int(np.argmin(point.gaps)), 0, 0))
+    frame = point.frame.moved(point.exchange(int(np.argmin(point.gaps))))
     minimiser, start = Minimiser(problem), Point.built(problem, problem.model, frame, "exchanged")
     trial = minimiser.descend(problem.model, start, TRIAL_ERROR, "exchanged")
     if trial.state.energy > point.state.energy - SAME_STATE - problem.noise:

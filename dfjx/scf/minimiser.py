@@ -5,17 +5,17 @@ the lowest determinant has a negative gap, which no iteration that fills the low
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from dfjx.scf.problem import Problem
-from dfjx.scf.rotations import Frame, Point
+from dfjx.scf.rotations import Point
 from dfjx.scf.state import Model
 
 MEMORY = 60
 FIRST_RADIUS, LARGEST_RADIUS = 0.4, 0.8  # radians
-SMALLEST_RADIUS = 1e-7
+SMALLEST_RADIUS = 1e-12
+SHORT_STEP = 1e-3  # radians; within it the gradients give the change of energy better than the noisy energies
 LEAST_GAP = 0.03  # hartree: the response of the potential stiffens even a rotation between equal levels
 DAMPING = 0.1  # Powell's: one step lowers the curvature along it to no less than this share
 RIGID_ANGLE = 0.12  # radians in which the grid's torque reaches its full size
@@ -31,37 +31,25 @@ class Minimiser:
 
     def descend(self, model: Model, point: Point, tolerance: float, label: str) -> Point:
         """Unconverged only if no step, however short, lowers the energy."""
-        problem = self.problem
-        if point.state.error < tolerance:
-            return point
-        steps = self.steps(point, lambda frame: Point.built(problem, model, frame, label), problem.noise)
-        for point, trial in steps:
-            if trial.state.error < tolerance and not problem.is_lower(point.state, trial.state):
-                return trial
-        return point
-
-    def steps(
-        self, point: Point, evaluate: Callable[[Frame], Point], noise: float, guide: Point | None = None
-    ) -> Iterator[tuple[Point, Point]]:
-        """After each evaluation, the lowest point and the latest. The levels of `guide` precondition all steps."""
-        radius = FIRST_RADIUS
-        while radius > SMALLEST_RADIUS and point.gradient.any():
-            newton = -self._inverse_hessian(point.gradient, guide or point)
-            share = min(1.0, radius / float(np.linalg.norm(newton)))
-            step = share * newton
-            trial = evaluate(point.frame.moved(step))
+        problem, radius = self.problem, FIRST_RADIUS
+        while point.state.error >= tolerance and radius > SMALLEST_RADIUS and point.gradient.any():
+            with problem.system.clock("linear_algebra"):
+                newton = -self._inverse_hessian(point)
+                share = min(1.0, radius / float(np.linalg.norm(newton)))
+                step = share * newton
+                frame = point.frame.moved(step)
+            trial = Point.built(problem, model, frame, label)
             self._learn(step, trial.gradient - point.gradient, -share * point.gradient)
-            length, slope = float(np.linalg.norm(step)), float(step @ point.gradient)
-            change = trial.state.energy - point.state.energy
-            if abs(change) < noise:
+            length, change = float(np.linalg.norm(step)), trial.state.energy - point.state.energy
+            if abs(change) < problem.noise or length < SHORT_STEP:
                 change = 0.5 * float(step @ (point.gradient + trial.gradient))
-            if change < 0:
+            if change < 0.5 * (1 - share / 2) * (step @ point.gradient):  # half of what was predicted
+                radius = min(max(radius, 2 * length), LARGEST_RADIUS)
+            if change < (problem.noise if trial.state.error < tolerance else 0):
                 point = trial
-                if change < 0.5 * slope * (1 - share / 2):
-                    radius = min(max(radius, 2 * length), LARGEST_RADIUS)
             else:
                 radius = 0.5 * length
-            yield point, trial
+        return point
 
     def _learn(self, step: np.ndarray, change: np.ndarray, expected: np.ndarray) -> None:
         found, assumed = step @ change, step @ expected
@@ -70,13 +58,13 @@ class Minimiser:
             change = weight * change + (1 - weight) * expected
         self.pairs.append((step, change))
 
-    def _inverse_hessian(self, gradient: np.ndarray, guide: Point) -> np.ndarray:
+    def _inverse_hessian(self, point: Point) -> np.ndarray:
         """Applied to the gradient, by Nocedal's two loops."""
-        vector, weights = gradient.copy(), []
+        vector, weights = point.gradient.copy(), []
         for step, change in reversed(self.pairs):
             weights.append((step @ vector) / (step @ change))
             vector -= weights[-1] * change
-        vector = self._preconditioned(guide, vector)
+        vector = self._preconditioned(point, vector)
         for (step, change), weight in zip(self.pairs, reversed(weights), strict=True):
             vector += (weight - (change @ vector) / (step @ change)) * step
         return vector

@@ -45,6 +45,9 @@ class Problem:
         )
         self.builds = 0
         self.lowest: dict[Model, State] = {}  # with integer occupations, of `model` and of the cheap one
+        self.progress: Density | None = (
+            None  # the latest that a model did not find higher than an earlier one
+        )
         self.noise = max(LEAST_NOISE, NOISE_AT_1000 * (self.basis.size / 1000) ** 2)  # of an energy
         self._reported = time.perf_counter()
 
@@ -69,6 +72,7 @@ class Problem:
             if model in self.lowest and self.is_lower(self.lowest[model], state):
                 return
             self.lowest[model] = state
+        self.progress = state.density
         self.on_progress(state.density)
 
     def occupy(self, focks: list[np.ndarray], start: Density | None) -> Density:

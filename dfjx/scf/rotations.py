@@ -130,9 +130,9 @@ class Point:
             ]
         )
 
-    def exchange(self, spin: int, hole: int, particle: int) -> np.ndarray:
-        """The step that moves an electron from the `hole`-th level down to the `particle`-th level up, from 0."""
+    def exchange(self, spin: int) -> np.ndarray:
+        """The step that moves an electron from the highest occupied level to the lowest empty one."""
         blocks = [np.zeros(shape) for shape in self.frame.shapes]
         _, empty, occupied = self._levels[spin]
-        blocks[spin] = np.pi / 2 * np.outer(empty[:, particle], occupied[:, -1 - hole])
+        blocks[spin] = np.pi / 2 * np.outer(empty[:, 0], occupied[:, -1])
         return self.frame.joined(blocks)

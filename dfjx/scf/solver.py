@@ -1,4 +1,6 @@
-"""From a starting density to a solution: the fast route, a rescue if that fails, and a search below a doubtful state."""
+"""From a start to a solution: the fast route, a rescue if that fails, and a search below a doubtful state."""
+
+import numpy as np
 
 from dfjx.scf.aufbau import TRACKED_GAP
 from dfjx.scf.fast_route import fast_route
@@ -17,10 +19,10 @@ def solve(problem: Problem, cheap: FittedModel, start: Density, fresh: bool) -> 
     try:
         return _converged(problem, cheap, start, fresh), True
     except BudgetSpent:
-        state = problem.lowest.get(problem.model)
-        if state is None or state.rough:
-            state = problem.model.build((state or problem.lowest[cheap]).density)
-        return state, False
+        pass
+    except (FloatingPointError, np.linalg.LinAlgError) as failure:
+        problem.observer.note(f"The SCF cannot go on: {failure}.")
+    return _unconverged(problem, problem.progress or start), False
 
 
 def _converged(problem: Problem, cheap: FittedModel, start: Density, fresh: bool) -> State:
@@ -39,6 +41,14 @@ def _converged(problem: Problem, cheap: FittedModel, start: Density, fresh: bool
     return final
 
 
+def _unconverged(problem: Problem, progress: Density) -> State:
+    """The lowest state of the problem's own model, for a rerun to go on from."""
+    known = [state for state in [problem.lowest.get(problem.model)] if state and not state.rough]
+    if not known or known[0].density is not progress:
+        known.append(problem.model.build(progress))
+    return min(known, key=lambda state: state.energy)
+
+
 def _trouble(problem: Problem, state: State) -> str:
     if not problem.is_converged(state):
         return "DIIS stalled"
@@ -49,7 +59,7 @@ def _trouble(problem: Problem, state: State) -> str:
 
 
 def _is_doubtful(problem: Problem, state: State, fresh: bool) -> bool:
-    gap = doubtful_gap(problem, state, fresh)
+    gap = doubtful_gap(problem, fresh)
     if gap == 0 and problem.builds <= 2:  # the start was this very state
         return False
     tracked = gap <= TRACKED_GAP and all(spin.tracked for spin in problem.aufbau)

@@ -1,4 +1,8 @@
-"""Whether a stationary state is a saddle: Davidson's method on the orbital Hessian, by differences of gradients."""
+"""Whether a stationary state is a saddle: Lanczos's method on the orbital Hessian, by differences of gradients.
+
+The Hessian is scaled by the level differences on both sides. That keeps the signs of its eigenvalues, moves most of
+them to 1, and lets a mode stand out by its exchange coupling even if other levels lie closer (stretched HF).
+"""
 
 import numpy as np
 
@@ -6,49 +10,52 @@ from dfjx.scf.problem import Problem
 from dfjx.scf.rotations import Point
 
 PROBE = 1e-3  # radians
-FEWEST_PROBES, MOST_PROBES = 3, 8
+FEWEST_PROBES, MOST_PROBES = 5, 12
 UNSTABLE = -5e-4  # hartree per square radian; the grid alone bends the energy nearly this much
-SETTLED = 0.03  # the correction to the unit eigenvector
-LEAST_GAP = 0.05  # hartree
+# The residual over the eigenvalue. A positive one must settle further: it may rest a while before it drops.
+SETTLED_NEGATIVE, SETTLED_POSITIVE = 0.15, 0.07
+LEAST_GAP = 0.03  # hartree
 
 
-def falling_direction(problem: Problem, point: Point, spin_only: bool) -> np.ndarray | None:
-    """A unit step along which the energy curves down. `spin_only` turns alpha and beta in opposite senses."""
-    frame, clock = point.frame, problem.system.clock
-    level = _orthonormal(frame.rigid_directions)  # these have no curvature, and would attract the search
-    with clock("linear_algebra"):
-        vector = _start(problem, point, spin_only)
+def falling_direction(problem: Problem, point: Point, opposed: bool) -> np.ndarray | None:
+    """A unit step along which the energy curves down. `opposed` starts with alpha and beta turning apart."""
+    frame = point.frame
+    # Rigid rotations have no curvature, and would attract the search.
+    level = _orthonormal([_scaled(point, turn, 0.5) for turn in frame.rigid_directions if turn @ turn > 0.01])
+    residual = _scaled(point, _random_step(problem, point, opposed), -2)
     vectors: list[np.ndarray] = []
     products: list[np.ndarray] = []
-    lowest, direction = np.inf, None
-    while len(vectors) < MOST_PROBES and (unit := _new_part(vector, level + vectors)) is not None:
-        gradient = Point.built(problem, problem.model, frame.moved(PROBE * unit), "stability").gradient
+    lowest, mode = np.inf, residual
+    while len(vectors) < MOST_PROBES and (unit := _new_part(residual, level + vectors)) is not None:
+        step = _scaled(point, unit, -0.5)
+        share = PROBE / np.linalg.norm(step)
+        probe = Point.built(problem, problem.model, frame.moved(share * step), "stability")
         vectors.append(unit)
-        products.append(frame.joined(frame.split(gradient - point.gradient)[0]) / PROBE)
+        products.append(_scaled(point, probe.gradient - point.gradient, -0.5) / share)
         hessian = np.array(vectors) @ np.array(products).T
         values, mixtures = np.linalg.eigh(0.5 * (hessian + hessian.T))
-        lowest, direction = values[0], mixtures[:, 0] @ vectors
-        with clock("linear_algebra"):
-            vector = _correction(point, mixtures[:, 0] @ products - lowest * direction, lowest)
-        if len(vectors) >= FEWEST_PROBES and np.linalg.norm(vector) < SETTLED:
+        lowest, mode = values[0], mixtures[:, 0] @ vectors
+        residual = mixtures[:, 0] @ products - lowest * mode
+        settled = max(-SETTLED_NEGATIVE * lowest, SETTLED_POSITIVE * lowest * (len(vectors) >= FEWEST_PROBES))
+        if np.linalg.norm(residual) < settled:
             break
-    return direction if lowest < UNSTABLE else None
+    step = _scaled(point, mode, -0.5)
+    return step / np.linalg.norm(step) if lowest < UNSTABLE * (step @ step) else None
 
 
-def _start(problem: Problem, point: Point, spin_only: bool) -> np.ndarray:
-    """Mostly the closest levels, yet with a part in every symmetry."""
-    frame, least, duals = point.frame, min(point.gaps), problem.basis.duals
-    # Drawn in the orthonormal basis, so that it does not depend on the arbitrary choice of the frame.
-    alpha, beta = np.random.default_rng(0).normal(size=(2, problem.basis.size, problem.basis.size))
-    pairs = zip(frame.spins, (alpha, -alpha if spin_only else beta), strict=False)
-    blocks = [empty.T @ (duals @ (noise @ (duals.T @ occupied))) for (occupied, empty), noise in pairs]
-    return point.scaled(frame.joined(blocks), lambda gaps: (gaps - least + LEAST_GAP) ** -3.0)
+def _scaled(point: Point, vector: np.ndarray, power: float) -> np.ndarray:
+    shift = LEAST_GAP - min(*point.gaps, 0)
+    return point.scaled(vector, lambda gaps: (2 * point.frame.occupation * (gaps + shift)) ** power)
 
 
-def _correction(point: Point, residual: np.ndarray, curvature: float) -> np.ndarray:
-    weight = 2 * point.frame.occupation
-    shift = LEAST_GAP - min(*point.gaps, 0) - min(curvature, 0) / weight
-    return point.scaled(residual, lambda gaps: 1 / (weight * (gaps + shift)))
+def _random_step(problem: Problem, point: Point, opposed: bool) -> np.ndarray:
+    """With a part in every symmetry. Drawn in the orthonormal basis, so the choice of the frame does not matter."""
+    duals, size = problem.basis.duals, problem.basis.size
+    alpha, beta = np.random.default_rng(0).normal(size=(2, size, size))
+    pairs = zip(point.frame.spins, (alpha, -alpha if opposed else beta), strict=False)
+    return point.frame.joined(
+        [empty.T @ (duals @ (noise @ (duals.T @ occupied))) for (occupied, empty), noise in pairs]
+    )
 
 
 def _new_part(vector: np.ndarray, known: list[np.ndarray]) -> np.ndarray | None:
@@ -60,8 +67,7 @@ def _new_part(vector: np.ndarray, known: list[np.ndarray]) -> np.ndarray | None:
 
 
 def _orthonormal(vectors: list[np.ndarray]) -> list[np.ndarray]:
-    """Of the directions in which the density does turn."""
     if not vectors:
         return []
     _, sizes, units = np.linalg.svd(vectors, full_matrices=False)
-    return list(units[sizes > 0.1])
+    return list(units[sizes > 0.1 * sizes[0]])
