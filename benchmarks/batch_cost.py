@@ -114,7 +114,7 @@ def status() -> None:
 
 def workers() -> None:
     """Compare two workers with one, on an otherwise idle machine."""
-    for label, count, text in (("H2/STO-3G energies", 300, HYDROGEN), ("methanol gradients", 40, METHANOL)):
+    for label, count, text in (("H2/STO-3G energies", 300, HYDROGEN), ("methanol gradients", 120, METHANOL)):
         seconds = []
         for cores in ("1", "2"):
             write_jobs(count, text)
