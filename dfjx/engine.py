@@ -4,7 +4,7 @@ import numpy as np
 
 from dfjx import linalg
 from dfjx.errors import InputError
-from dfjx.grid.sizes import grid_size
+from dfjx.grid.sizes import coarser_sizes, grid_size
 from dfjx.method import Method, ScfSettings
 from dfjx.precision import DEFAULT, Precision
 from dfjx.scf import guess
@@ -50,7 +50,8 @@ class Engine:
         self.molecule, self.method, self.scf, self.threads = molecule, method, scf, threads
         self.observer = observer or Observer()
         sizes = [grid_size(method.grid, method.functional, number) for number in molecule.numbers]
-        self.layout = Layout(molecule, method.basis, method.fitting_basis, sizes, precision, threads)
+        coarse = coarser_sizes(sizes, method.functional, molecule.numbers)
+        self.layout = Layout(molecule, method.basis, method.fitting_basis, sizes, precision, threads, coarse)
         alpha, beta = electron_counts(molecule, method.basis)
         self.counts = [alpha] if alpha == beta and scf.reference != "unrestricted" else [alpha, beta]
         self.forget()
@@ -91,7 +92,7 @@ class Engine:
         with clock("setup"):
             system = System(layout, molecule.coordinates, tolerance, clock)
             self._check_room(system)
-            cheap = FittedModel(system, Core(system), cheap_functional(method))
+            cheap = FittedModel(system, Core(system), cheap_functional(method), method.scheme == "df-j")
             exact = None if method.scheme == "df-jx" else OrbitalModel(cheap, method.functional)
         sizes = Sizes(layout.primitives.size, layout.sources.functions, system.grid.size)
         self.observer.started(sizes)

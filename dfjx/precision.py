@@ -12,12 +12,14 @@ class Screening:
     single_fitted: float  # smaller changes of a fitting primitive's charge go on the grid in single precision
     orbital_tail: float  # the norm of a basis function on a block of points below which it is left out
     single_orbital: bool  # whether the orbital density is in single precision
+    single_matrix: float  # a potential that changes by a smaller share gets its matrix in single precision
+    coarse_grid: bool = False
 
     def is_tighter_than(self, other: "Screening") -> bool:
         return self.integral < other.integral
 
     def tightened(self, factor: float) -> "Screening":
-        scaled = ("integral", "single_integral", "fitted_tail", "single_fitted", "orbital_tail")
+        scaled = ("integral", "single_integral", "fitted_tail", "single_fitted", "orbital_tail", "single_matrix")
         changes: dict[str, Any] = {name: factor * getattr(self, name) for name in scaled}
         return replace(self, single_orbital=self.single_orbital and factor > 0.03, **changes)
 
@@ -47,11 +49,11 @@ class Precision:
 
 
 DEFAULT = Precision(
-    rough=Screening(3e-8, 0.3, 1e-6, 1e9, 1e-5, True),
-    iteration=Screening(1e-10, 3e-3, 1e-10, 0.03, 1e-8, False),
-    gradient=Screening(1e-10, 1e-2, 1e-8, 1e2, 1e-7, True),
-    energy=Screening(1e-11, 1e-6, 1e-11, 0, 1e-8, False),
+    rough=Screening(3e-8, 0.3, 1e-6, 1e9, 1e-6, True, 1e9, coarse_grid=True),
+    iteration=Screening(1e-10, 3e-3, 1e-10, 0.03, 1e-8, False, 2),
+    gradient=Screening(1e-10, 1e-2, 1e-8, 1e2, 1e-7, True, 0),
+    energy=Screening(1e-11, 1e-6, 1e-11, 0, 1e-8, False, 0),
     vector_functionals=True,
 )
-_NONE = Screening(1e-22, 0, 1e-40, 0, 0, False)
+_NONE = Screening(1e-22, 0, 1e-40, 0, 0, False, 0)
 EXACT = Precision(_NONE, _NONE, _NONE, _NONE, vector_functionals=False)

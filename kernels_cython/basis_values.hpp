@@ -29,6 +29,7 @@ template <class V> struct BasisValues {
     const double* points;
     std::vector<Group> groups;
     std::vector<int> functions;  // of each row
+    std::vector<double> norms;   // of each row: squared, on this block
     std::vector<Radial> radial;  // by kept shell
     std::vector<S> values;       // [row][component][BLOCK]
 
@@ -40,33 +41,39 @@ template <class V> struct BasisValues {
     // Keeps the shells whose squared norm on this block exceeds `negligible`.
     void select(const double* block_points, const double* weights, double negligible) {
         points = block_points;
-        groups.clear(), functions.clear();
+        groups.clear(), functions.clear(), norms.clear();
         size_t kept = 0;
         for (int atom = 0; atom < basis.atoms; ++atom) {
             const double* centre = basis.centres + 3 * atom;
-            double least = nearest2(points, 0, BLOCK, centre);
+            Doubles distance2[BLOCK / LANES], nearest = splat(1e300), R[3];
+            for (int i = 0; i < BLOCK; i += LANES) {
+                displacement(points, i, centre, R);
+                nearest = vmin<Doubles>(nearest, distance2[i / LANES] = norm2(R));
+            }
+            double least = smallest(nearest);
             for (int shell = basis.first_shell[atom]; shell < basis.first_shell[atom + 1]; ++shell) {
                 int l = basis.l[shell], first = basis.first_primitive[shell], last = first;
                 while (last < basis.first_primitive[shell + 1] && least < basis.reach[last]) ++last;
                 if (last == first) continue;
                 radial.resize(std::max(radial.size(), kept + 1));
-                Doubles norm = {}, R[3];
+                Doubles squares = {};
                 for (int i = 0; i < BLOCK; i += LANES) {
-                    displacement(points, i, centre, R);
-                    Doubles r2 = norm2(R), total[POWERS] = {};
+                    Doubles r2 = distance2[i / LANES], total[POWERS] = {};
                     for (int k = first; k < last; ++k) {
                         Doubles term = basis.coefficients[k] * vexp(-basis.exponents[k] * r2);
                         UNROLL for (int n = 0; n < POWERS; ++n, term *= basis.exponents[k]) total[n] += term;
                     }
-                    for (int n = 0; n < powers; ++n) at(radial[kept].power[n] + i) = total[n];
+                    UNROLL for (int n = 0; n < POWERS; ++n)
+                        if (n < powers) at(radial[kept].power[n] + i) = total[n];
                     Doubles term = vabs<Doubles>(at(weights + i)) * total[0] * total[0];
                     for (int n = 0; n < l; ++n) term *= r2;
-                    norm += term;
+                    squares += term;
                 }
-                if (sum(norm) < 4 * 3.141592653589793 * negligible) continue;
+                double norm = lane_sum(squares) / (4 * 3.141592653589793);
+                if (norm < negligible) continue;
                 if (groups.empty() || groups.back().atom != atom || groups.back().l != l) groups.push_back({atom, l, 0});
                 ++groups.back().shells, ++kept;
-                for (int m = 0; m <= 2 * l; ++m) functions.push_back(basis.function[shell] + m);
+                for (int m = 0; m <= 2 * l; ++m) functions.push_back(basis.function[shell] + m), norms.push_back(norm);
             }
         }
     }
@@ -105,9 +112,9 @@ template <class V> struct BasisValues {
                 for (int s = 0; s < group.shells; ++s) {
                     S* target = &values[(row + s * SIZE + m) * components * BLOCK + i];
                     Doubles f0 = at(f[s].power[0] + i), first = -2 * value * at(f[s].power[1] + i);
-                    store(target, value * f0);
-                    if (components > 1) UNROLL for (int x = 0; x < 3; ++x) store(target + (1 + x) * BLOCK, slope[x] * f0 + first * R[x]);
-                    if (components > 4) store(target + LAPLACIAN_ROW * BLOCK, (2 * l + 3) * first + 4 * r2 * value * at(f[s].power[2] + i));
+                    narrow(target, value * f0);
+                    if (components > 1) UNROLL for (int x = 0; x < 3; ++x) narrow(target + (1 + x) * BLOCK, slope[x] * f0 + first * R[x]);
+                    if (components > 4) narrow(target + LAPLACIAN_ROW * BLOCK, (2 * l + 3) * first + 4 * r2 * value * at(f[s].power[2] + i));
                 }
             }
         });
@@ -148,10 +155,4 @@ template <class V> struct BasisValues {
             }
         });
     }
-
-    typedef float HalfFloats __attribute__((vector_size(VECTOR_BYTES / 2), aligned(4), may_alias));
-    static INLINE void store(double* target, Doubles value) { at(target) = value; }
-    static INLINE void store(float* target, Doubles value) { *reinterpret_cast<HalfFloats*>(target) = __builtin_convertvector(value, HalfFloats); }
-    static INLINE Doubles widened(const double* source) { return at(source); }
-    static INLINE Doubles widened(const float* source) { return __builtin_convertvector(*reinterpret_cast<const HalfFloats*>(source), Doubles); }
 };

@@ -63,16 +63,6 @@ struct BoundingBox {
     }
 };
 
-// The least squared distance from `centre` of the points from `start` to `end`.
-INLINE double nearest2(const double* points, int start, int end, const double* centre) {
-    Doubles least = splat(1e300), R[3];
-    for (int i = start; i < end; i += LANES) {
-        displacement(points, i, centre, R);
-        least = vmin<Doubles>(least, norm2(R));
-    }
-    return smallest(least);
-}
-
 // Evaluates the functional, and multiplies its potential by the weights. Returns the block's energy.
 INLINE double weighted_potential(const Functional& xc, const double* weights, const BlockValues* density, double* energy, BlockValues* potential) {
     std::fill_n(potential[0][0], xc.spins * COMPONENTS * BLOCK, 0.0);

@@ -40,9 +40,6 @@ cdef class GridDensity:
         self.work.density, self.work.potential = doubles(self.values[0]), doubles(self.values[1])
         self.work.energies = doubles(self.energies)
 
-    def clear(self):
-        self.values.fill(0)
-
     def add(self, coefficients, reach, bint single_precision):
         """Add coefficients[spin]. Returns the new energy, and the change of its derivative by each of them."""
         total = self.run(coefficients, reach, False, single_precision, coefficients.size)

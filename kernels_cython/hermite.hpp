@@ -97,8 +97,7 @@ struct Expansion {
 
 // Calls body(n, expansion, corner, factor) for the products of a pair of atoms whose weight is at least 1.
 template <class F> void each_product(const AtomPair& pair, const Products& products, int index, const double* weights, F body) {
-    static thread_local Expansion shared;
-    Expansion& expansion = shared;
+    Expansion expansion;
     for (int64_t n = products.first[index]; n < products.first[index + 1]; ++n) {
         if (weights[n] < 1) continue;
         int i = products.i[n], j = products.j[n];

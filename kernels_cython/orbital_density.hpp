@@ -1,27 +1,24 @@
 // Exchange and correlation of the orbital density: matrix products on screened blocks of points.
+//
+// The potential on the grid is kept between passes, and only the matrix of its change is computed. That needs
+// fewer functions and fewer digits.
 #pragma once
-#include <mutex>
+#include "orbital_matrix.hpp"
 
-#include "basis_values.hpp"
-
-constexpr int PANEL = 48;  // rows in each product of a triangle: fewer waste less above the diagonal, but run slower
-constexpr int BAND = 16;   // rows of the shared matrix under one lock
-// Adding and subtracting this rounds to a multiple of 2^-43. Sums of such numbers below 1024 are exact, so threads
-// can share one matrix and still give the same digits in any order.
-constexpr double QUANTISE = 768.0;
-
-template <class S> using Gemm = void (*)(const char*, const char*, int*, int*, int*, S*, const S*, int*, const S*, int*, S*, S*, int*);
+constexpr double CHANGE_MARGIN = 5;  // the error of each update is noise to the SCF, while that of the first is constant
 
 struct OrbitalPass {
     Shells basis;
     Blocks grid;
     Functional xc;
-    void *sgemm, *dgemm;
+    Blas blas;
     double negligible;        // a function's squared norm on a block
     int orbitals[2];
     const double* factor[2];  // [function][orbital], with density = factor factor^T
     const double* density[2];
     double* matrix;           // [spin][function][function], lower triangle; or null
+    double* potential;        // [block][spin][component][BLOCK]: the one whose matrix that is
+    double single_change;     // the share by which a block's potential may change for a matrix in single precision
     double* energies;         // with this, the nuclear gradient is computed
     double* values;           // [spin][block][BLOCK]: with this, only the density is computed
     std::mutex* locks;        // by band
@@ -33,22 +30,11 @@ template <class V> struct OrbitalBlock {
     bool kinetic;    // whether tau is needed, by the functional or for the Laplacian
     int components, width;
     BasisValues<V> basis;
-    std::vector<S> gathered, orbitals, contracted[2], combined, product;
+    std::vector<S> gathered, orbitals, contracted[2], combined;
 
     explicit OrbitalBlock(const OrbitalPass& pass)
         : pass(pass), kinetic(pass.xc.tau || pass.xc.laplacian), components(pass.xc.laplacian ? 5 : pass.xc.gradient ? 4 : 1),
           width(components * BLOCK), basis(pass.basis, components, pass.energies != nullptr) {}
-
-    static S* room(std::vector<S>& buffer, size_t size) {
-        if (buffer.size() < size) buffer.resize(size);
-        return buffer.data();
-    }
-
-    // C = op(A) op(B) in row-major order, with m rows, n columns and k terms.
-    void multiply(const char* op, int m, int n, int k, const S* A, int lda, const S* B, int ldb, S* C, int ldc) const {
-        S one = 1, zero = 0;
-        reinterpret_cast<Gemm<S>>(sizeof(S) == 4 ? pass.sgemm : pass.dgemm)(op + 1, op, &n, &m, &k, &one, B, &ldb, A, &lda, &zero, C, &ldc);
-    }
 
     void add_components(int rows, const S* left, const S* right, BlockValues& density) const {
         for (int i = 0; i < BLOCK; i += WIDTH<V>) {
@@ -77,70 +63,47 @@ template <class V> struct OrbitalBlock {
         } else if ((direct ? count : 2 * count) < rows) {
             S *C = room(gathered, size_t(rows) * count), *psi = room(orbitals, size_t(count) * width);
             for (int row = 0; row < rows; ++row) std::copy_n(pass.factor[spin] + int64_t(basis.functions[row]) * count, count, C + row * count);
-            multiply("TN", count, direct ? width : columns, rows, C, count, values, width, psi, width);
+            multiply(pass.blas, "TN", count, direct ? width : columns, rows, C, count, values, width, psi, width);
             if (direct) return add_components(count, psi, psi, density);
-            multiply("NN", rows, columns, count, C, count, psi, width, Y, width);
+            multiply(pass.blas, "NN", rows, columns, count, C, count, psi, width, Y, width);
         } else {
             S* D = room(gathered, size_t(rows) * rows);
             for (int row = 0; row < rows; ++row) {
                 const double* source = pass.density[spin] + int64_t(basis.functions[row]) * pass.basis.size;
                 for (int j = 0; j < rows; ++j) D[row * rows + j] = source[basis.functions[j]];
             }
-            multiply("NN", rows, columns, rows, D, rows, values, width, Y, width);
+            multiply(pass.blas, "NN", rows, columns, rows, D, rows, values, width, Y, width);
         }
         add_components(rows, Y, values, density);
     }
 
-    // Z such that potential . density = sum_c values_c^T D Z_c, symmetric in the two functions. If `folded`, Z has
-    // one component, and values_0^T Z plus its transpose is the whole matrix.
-    const S* combine(const BlockValues& potential, const S* source, bool folded) {
+    // Adds the derivative of potential . density by each atom's position, halved.
+    void add_forces(int spin, const BlockValues& potential, int owner, double* gradient) {
         S* Z = room(combined, size_t(basis.rows()) * width);
-        alignas(64) S v[COMPONENTS][BLOCK];
-        std::copy_n(potential[0], COMPONENTS * BLOCK, v[0]);
-        for (int row = 0; row < basis.rows(); ++row)
-            for (int i = 0; i < BLOCK; i += WIDTH<V>) {
-                const S* a = source + row * width + i;
-                S* z = Z + row * width + i;
-                V total = at(v[RHO] + i) * at(a) * S(folded ? 0.5 : 1), t = S(0.5) * at(v[TAU] + i) + 2 * at(v[LAPLACIAN] + i);
-                UNROLL for (int c = 1; c < 5; ++c) {
-                    if (c >= components) continue;
-                    total += at(v[c] + i) * at(a + c * BLOCK);
-                    if (!folded) at(z + c * BLOCK) = at(v[c] + i) * at(a) + (c < LAPLACIAN ? t * at(a + c * BLOCK) : V{});
-                }
-                at(z) = total;
-            }
-        return Z;
-    }
-
-    void add_matrix(const BlockValues& potential, double* matrix) {
-        int rows = basis.rows();
-        bool folded = components > 1 && !kinetic;
-        const S *values = basis.values.data(), *Z = combine(potential, values, folded);
-        S* M = room(product, size_t(rows) * rows);
-        if (folded) multiply("NT", rows, rows, BLOCK, values, width, Z, width, M, rows);
-        for (int start = 0; !folded && start < rows; start += PANEL) {
-            int end = std::min(start + PANEL, rows);
-            multiply("NT", end - start, end, width, values + start * width, width, Z, width, M + start * rows, rows);
-        }
-        const int* functions = basis.functions.data();
-        for (int row = 0; row < rows;) {
-            int band = functions[row] / BAND;
-            std::lock_guard<std::mutex> lock(pass.locks[band]);
-            for (; row < rows && functions[row] / BAND == band; ++row) {
-                double* target = matrix + int64_t(functions[row]) * pass.basis.size;
-                for (int j = 0; j <= row; ++j) {
-                    double value = double(M[row * rows + j]) + (folded ? M[j * rows + row] : 0);
-                    target[functions[j]] += (value + QUANTISE) - QUANTISE;
-                }
-            }
-        }
+        Weighting<V> weighting(potential, components);
+        for (int row = 0; row < basis.rows(); ++row) weighting.apply(&contracted[spin][row * width], Z + row * width, false);
+        basis.add_forces(Z, owner, gradient);
     }
 };
+
+// Takes the potential that was kept from the last pass off the new one. Returns the change over the whole.
+inline double keep_change(BlockValues& potential, double* kept) {
+    double change = 0, whole = 1e-300;
+    for (int i = 0; i < COMPONENTS * BLOCK; ++i) {
+        double& now = (&potential[0][0])[i];
+        whole += std::abs(now);
+        now -= std::exchange(kept[i], now);
+        change += std::abs(now);
+    }
+    return std::min(change / whole, 1.0);
+}
 
 // Adds the energy to result[0], and half the nuclear gradient at fixed weights to result[1...].
 template <class V> void orbital_slot_in(const OrbitalPass& pass, int slot, double* result) {
     FlushToZero guard;
     OrbitalBlock<V> work(pass);
+    BlockMatrix<Floats> floats;
+    BlockMatrix<Doubles> doubles;
     alignas(64) BlockValues density[2], potential[2];
     alignas(64) double energy[BLOCK];
     for (int64_t block = slot; block < pass.grid.count; block += pass.grid.slots) {
@@ -156,9 +119,14 @@ template <class V> void orbital_slot_in(const OrbitalPass& pass, int slot, doubl
         }
         result[0] += weighted_potential(pass.xc, weights, density, pass.energies ? pass.energies + BLOCK * block : energy, potential);
         for (int64_t spin = 0; spin < pass.xc.spins; ++spin) {
-            if (pass.matrix) work.add_matrix(potential[spin], pass.matrix + spin * pass.basis.size * pass.basis.size);
-            if (pass.energies)
-                work.basis.add_forces(work.combine(potential[spin], work.contracted[spin].data(), false), pass.grid.owner[block], result + 1);
+            if (pass.energies) work.add_forces(spin, potential[spin], pass.grid.owner[block], result + 1);
+            if (!pass.matrix) continue;
+            double change = keep_change(potential[spin], pass.potential + (block * pass.xc.spins + spin) * COMPONENTS * BLOCK);
+            if (change == 0) continue;
+            MatrixTarget target{pass.matrix + spin * pass.basis.size * pass.basis.size, pass.basis.size, pass.locks, pass.blas};
+            double negligible = pass.negligible / power(CHANGE_MARGIN * change, 2);
+            if (change < pass.single_change) floats.add(work.basis, potential[spin], work.kinetic, negligible, target);
+            else doubles.add(work.basis, potential[spin], work.kinetic, negligible, target);
         }
     }
 }

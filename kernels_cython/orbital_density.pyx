@@ -21,17 +21,21 @@ cdef extern from "orbital_density.hpp" nogil:
         const double* coefficients
         const double* reach
         const double* spherical
+    struct Blas:
+        void* sgemm
+        void* dgemm
     struct OrbitalPass:
         Shells basis
         Blocks grid
         Functional xc
-        void* sgemm
-        void* dgemm
+        Blas blas
         double negligible
         int orbitals[2]
         const double* factor[2]
         const double* density[2]
         double* matrix
+        double* potential
+        double single_change
         double* energies
         double* values
     cppclass BandLocks:
@@ -44,7 +48,7 @@ cdef void* address(object capsule) except NULL:
 
 
 cdef class Pass:
-    """Works on densities[spin] = factors[spin] factors[spin]^T. `gemms` are capsules of sgemm and dgemm."""
+    """One pass over densities[spin] = factors[spin] factors[spin]^T. `gemms` are capsules of sgemm and dgemm."""
 
     cdef OrbitalPass work
     cdef BandLocks locks
@@ -52,39 +56,42 @@ cdef class Pass:
     cdef int threads
     cdef object kept
 
-    def __init__(self, shells, centres, grid, factors, densities, gemms, double negligible, bint single_precision, int threads):
-        self.kept = shells, centres, grid, factors, densities
+    def __init__(self, shells, centres, grid, factors, densities, gemms, double tail, bint single_precision, int threads):
+        reach = shells.reach(tail)
+        self.kept = shells, reach, centres, grid, factors, densities
         self.single_precision, self.threads = single_precision, threads
         self.work.basis = Shells(
             len(centres), shells.size, doubles(centres), ints(shells.first_shell), ints(shells.l), ints(shells.function),
-            ints(shells.first_primitive), doubles(shells.exponents), doubles(shells.coefficients), doubles(shells.reach),
+            ints(shells.first_primitive), doubles(shells.exponents), doubles(shells.coefficients), doubles(reach),
             doubles(shells.spherical),
         )
         fill_blocks(&self.work.grid, grid, threads)
-        self.work.sgemm, self.work.dgemm, self.work.negligible = address(gemms[0]), address(gemms[1]), negligible
+        self.work.blas, self.work.negligible = Blas(address(gemms[0]), address(gemms[1])), tail * tail
         self.work.xc.spins = len(factors)
         for spin, (factor, density) in enumerate(zip(factors, densities)):
             self.work.orbitals[spin] = factor.shape[1]
             self.work.factor[spin], self.work.density[spin] = doubles(factor), doubles(density)
         self.locks.serve(self.work)
 
-    def integrate(self, evaluator, functional, matrix, energies):
-        """The energy, and its gradient at fixed weights.
-
-        If `matrix` is an array, the lower triangle of each spin's potential is added to it. The gradient is
-        computed if `energies` is one, and that receives the energy per volume.
-        """
+    def energy(self, evaluator, functional):
         fill_functional(&self.work.xc, evaluator, functional, self.work.xc.spins)
-        self.work.matrix, self.work.energies = doubles(matrix), doubles(energies)
-        self.work.values = NULL
-        total = self.run()
-        return float(total[0]), 2 * total[1:].reshape(-1, 3)
+        return float(self.run()[0])
+
+    def update(self, evaluator, functional, potential, lower, double single_change):
+        """The energy. Replaces the `potential` on the grid, and adds the change of its matrix to `lower`."""
+        self.work.potential, self.work.matrix, self.work.single_change = doubles(potential), doubles(lower), single_change
+        return self.energy(evaluator, functional)
+
+    def gradient(self, evaluator, functional, energies):
+        """The energy's nuclear derivative at fixed weights. `energies` receives the energy per volume."""
+        fill_functional(&self.work.xc, evaluator, functional, self.work.xc.spins)
+        self.work.energies = doubles(energies)
+        return 2 * self.run()[1:].reshape(-1, 3)
 
     def values(self):
         """Each spin's density at each point."""
         result = np.zeros((self.work.xc.spins, self.work.grid.count, BLOCK))
         self.work.values = doubles(result)
-        self.work.energies = NULL
         self.run()
         return result
 

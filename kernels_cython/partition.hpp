@@ -21,6 +21,7 @@ struct Partition {
 template <class V> struct Cells {
     using S = Scalar<V>;
     static constexpr int VECTORS = CELL / WIDTH<V>;
+    static constexpr S LOST = sizeof(S) == 4 ? 1e-8 : 1e-13;  // a cell's share of the total that changes no result
     using Values = std::array<V, VECTORS>;
     struct Alive {
         int atom, first, last;  // the range of `rivals` whose switch is not 1
@@ -59,16 +60,24 @@ template <class V> struct Cells {
         return power(t, 5) * (1 + u * (5 + u * (15 + u * (35 + u * 70))));
     }
 
+    INLINE bool is_lost(const Values& cell) const {
+        bool matters = false;
+        UNROLL for (int k = 0; k < VECTORS; ++k) matters |= any_less(LOST * total[k], cell[k]);
+        return !matters;
+    }
+
     INLINE bool add_cell(int i, int nearest) {
         int first = alive.empty() ? 0 : alive.back().last, last = first;
         const double* clear = partition.clear + i * partition.atoms;
         Values cell;
-        V most = {};
-        UNROLL for (int k = 0; k < VECTORS; ++k) most = vmax(most, cell[k] = i == nearest ? splat(S(1)) : switching(i, nearest, k));
-        if (!any_less(V{}, most)) return false;
+        UNROLL for (int k = 0; k < VECTORS; ++k) cell[k] = i == nearest ? splat(S(1)) : switching(i, nearest, k);
+        if (is_lost(cell)) return false;
         rivals.resize(std::max(rivals.size(), first + near.size() + 1));
         for (int j : near) rivals[last] = j, last += (low[j] - high[i] < clear[j]) & (j != i) & (j != nearest);
-        for (int n = first; n < last; ++n) UNROLL for (int k = 0; k < VECTORS; ++k) cell[k] *= switching(i, rivals[n], k);
+        for (int n = first; n < last; ++n) {
+            UNROLL for (int k = 0; k < VECTORS; ++k) cell[k] *= switching(i, rivals[n], k);
+            if ((n - first) % 4 == 3 && is_lost(cell)) return false;
+        }
         if (i != nearest) rivals[last++] = nearest;
         UNROLL for (int k = 0; k < VECTORS; ++k) total[k] += cell[k];
         alive.push_back({i, first, last, cell});
@@ -92,8 +101,9 @@ template <class V> struct Cells {
         }
         alive.clear(), total.fill(splat(S(1e-30)));
         if (!add_cell(owner, nearest)) return false;
+        if (nearest != owner) add_cell(nearest, nearest);
         for (int i : near)
-            if (i != owner && low[i] - high[nearest] < partition.clear[nearest * partition.atoms + i] + (i == nearest)) add_cell(i, nearest);
+            if (i != owner && i != nearest && low[i] - high[nearest] < partition.clear[nearest * partition.atoms + i]) add_cell(i, nearest);
         return true;
     }
 };

@@ -33,9 +33,20 @@ INLINE Floats& at(float* p) { return *reinterpret_cast<Floats*>(p); }
 INLINE Doubles at(const double* p) { return *reinterpret_cast<const Doubles*>(p); }
 INLINE Floats at(const float* p) { return *reinterpret_cast<const Floats*>(p); }
 
+typedef float HalfFloats __attribute__((vector_size(VECTOR_BYTES / 2), aligned(4), may_alias));
+INLINE void narrow(double* p, Doubles x) { at(p) = x; }
+INLINE void narrow(float* p, Doubles x) { *reinterpret_cast<HalfFloats*>(p) = __builtin_convertvector(x, HalfFloats); }
+INLINE Doubles widened(const double* p) { return at(p); }
+INLINE Doubles widened(const float* p) { return __builtin_convertvector(*reinterpret_cast<const HalfFloats*>(p), Doubles); }
+
 template <class V> INLINE V vmin(V a, V b) { return a < b ? a : b; }
 template <class V> INLINE V vmax(V a, V b) { return a > b ? a : b; }
-#if defined(__AVX2__) && !defined(__AVX512F__)  // GCC would compare and blend
+#if defined(__AVX512F__)  // GCC would compare and blend
+template <> INLINE __v16sf vmin(__v16sf a, __v16sf b) { return _mm512_min_ps(a, b); }
+template <> INLINE __v16sf vmax(__v16sf a, __v16sf b) { return _mm512_max_ps(a, b); }
+template <> INLINE __v8df vmin(__v8df a, __v8df b) { return _mm512_min_pd(a, b); }
+template <> INLINE __v8df vmax(__v8df a, __v8df b) { return _mm512_max_pd(a, b); }
+#elif defined(__AVX2__)
 template <> INLINE __v8sf vmin(__v8sf a, __v8sf b) { return _mm256_min_ps(a, b); }
 template <> INLINE __v8sf vmax(__v8sf a, __v8sf b) { return _mm256_max_ps(a, b); }
 template <> INLINE __v4df vmin(__v4df a, __v4df b) { return _mm256_min_pd(a, b); }
@@ -103,6 +114,12 @@ INLINE Doubles vexp(Doubles x) {
 }
 
 INLINE Floats vexp(Floats x) {
+#if defined(__AVX512F__)
+    x *= 1.44269504f;
+    Floats f = _mm512_reduce_ps(x, _MM_FROUND_TO_NEAREST_INT);
+    Floats p = 1.0f + f * (0.693147206f + f * (0.240226485f + f * (0.055503289f + f * (0.0096183734f + f * (0.00133999f + f * 0.0001537076f)))));
+    return _mm512_scalef_ps(p, x - f);
+#else
     constexpr float ROUND = 12582912.0f;  // 1.5 * 2^23
     x = vmax(x, splat(-60.0f));
     Floats shifted = x * 1.44269504f + ROUND;
@@ -110,4 +127,5 @@ INLINE Floats vexp(Floats x) {
     Floats r = x - n * 0.693359375f + n * 2.12194440e-4f;
     Floats p = 1.0f + r * (1.0f + r * (0.5f + r * (1.0f / 6 + r * (1.0f / 24 + r * (1.0f / 120 + r * (1.0f / 720))))));
     return (Floats)((Ints)p + ((Ints)shifted << 23));
+#endif
 }

@@ -42,8 +42,8 @@ def _final_fit(system: System, density: np.ndarray) -> Fit:
 class FittedModel:
     """DF-JX. The Fock matrix is h + sum_F (gamma_F + d_F)(mu nu|F), with (F|G) d = v_xc: one contraction for both."""
 
-    def __init__(self, system: System, core: Core, functional: Functional) -> None:
-        self.system, self.core, self.xc = system, core, FittedXc(system, functional)
+    def __init__(self, system: System, core: Core, functional: Functional, guide: bool = False) -> None:
+        self.system, self.core, self.xc = system, core, FittedXc(system, functional, guide)
         charges = system.layout.charges
         self.fits = RunningFit(system), RunningFit(system)  # by channel: total and spin
         self.potentials = (

@@ -8,7 +8,7 @@ from dfjx.system.basis import MAX_FITTING_L, AtomBasis, Basis, basis_size
 from dfjx.system.contractions import Contractions, contractions_of, primitive_map, squared_reach, starts
 from dfjx.system.harmonics import cartesian_coefficients, cartesian_powers, kernel_coefficients
 
-NEGLIGIBLE_VALUE = 1e-11  # of a primitive on the grid
+VALUE_PER_NORM = 0.03  # a block of points far out holds up to 1000 cubic bohr
 
 
 @lru_cache(maxsize=512)
@@ -50,13 +50,17 @@ class Primitives:
 
 
 @lru_cache(maxsize=512)
-def _single_contractions(atom: AtomBasis) -> list[tuple[Contractions, np.ndarray]]:
-    result = []
-    for part in contractions_of(atom):
-        for column in part.coefficients.T:
-            shell = Contractions(part.l, part.exponents[column != 0], column[column != 0, None])
-            result.append((shell, squared_reach(shell, shell.largest, NEGLIGIBLE_VALUE)))
-    return result
+def _single_contractions(atom: AtomBasis) -> list[Contractions]:
+    return [
+        Contractions(part.l, part.exponents[column != 0], column[column != 0, None])
+        for part in contractions_of(atom)
+        for column in part.coefficients.T
+    ]
+
+
+@lru_cache(maxsize=512)
+def _reach(atom: AtomBasis, value: float) -> np.ndarray:
+    return np.concatenate([squared_reach(shell, shell.largest, value) for shell in _single_contractions(atom)])
 
 
 class Shells:
@@ -64,15 +68,18 @@ class Shells:
 
     def __init__(self, basis: Basis) -> None:
         atoms = [_single_contractions(atom) for atom in basis]
-        shells = [shell for atom in atoms for shell, _ in atom]
-        self.size = basis_size(basis)
+        shells = [shell for atom in atoms for shell in atom]
+        self.basis, self.size = basis, basis_size(basis)
         self.first_shell = starts([len(atom) for atom in atoms])
         self.l = np.array([shell.l for shell in shells], np.int32)
         self.function = starts(2 * self.l + 1)
         self.first_primitive = starts([len(shell.exponents) for shell in shells])
         self.exponents = np.concatenate([shell.exponents for shell in shells])
         self.coefficients = np.concatenate([shell.coefficients[:, 0] for shell in shells])
-        self.reach = np.concatenate([reach for atom in atoms for _, reach in atom])
         self.spherical = np.zeros((MAX_FITTING_L + 1, 2 * MAX_FITTING_L + 1, 2 * MAX_FITTING_L + 1))
         for l in range(self.l.max() + 1):
             self.spherical[l, : 2 * l + 1, : 2 * l + 1] = kernel_coefficients(l)
+
+    def reach(self, norm: float) -> np.ndarray:
+        """The r^2 beyond which each primitive adds less than this to its function's norm on a block."""
+        return np.concatenate([_reach(atom, max(VALUE_PER_NORM * norm, 1e-16)) for atom in self.basis])

@@ -6,7 +6,7 @@ import numpy as np
 
 from dfjx.grid.molecular import Grid
 from dfjx.method import GridSize
-from dfjx.precision import Precision
+from dfjx.precision import Precision, Screening
 from dfjx.stopwatch import Stopwatch
 from dfjx.system.basis import Basis, nuclear_charges
 from dfjx.system.libcint import LibcintBasis
@@ -35,7 +35,9 @@ class Layout:
         grid_sizes: list[GridSize],
         precision: Precision,
         threads: int,
+        coarse_sizes: list[GridSize] | None = None,
     ) -> None:
+        self.coarse_sizes = coarse_sizes
         self.numbers, self.basis, self.fitting_basis = molecule.numbers, basis, fitting_basis
         self.grid_sizes, self.precision, self.threads = grid_sizes, precision, threads
         self.charges = np.array(nuclear_charges(molecule, basis), float)
@@ -79,6 +81,17 @@ class System:
             self.three_index = ThreeIndex(
                 self.pairs, *bases, centres, self.precision.energy.integral, self.threads
             )
+
+    @cached_property
+    def coarse_grid(self) -> Grid:
+        """For what needs few digits."""
+        layout = self.layout
+        if layout.coarse_sizes is None:
+            return self.grid
+        return Grid(layout.numbers, layout.coarse_sizes, self.centres, self.threads)
+
+    def grid_for(self, screening: Screening) -> Grid:
+        return self.coarse_grid if screening.coarse_grid else self.grid
 
     @property
     def warnings(self) -> list[str]:

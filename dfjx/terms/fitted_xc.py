@@ -17,10 +17,11 @@ LEAST_SHARE = 0.03
 class FittedXc:
     """Coefficients are [spin, function]; a single spin holds the total density.
 
-    Like the Coulomb terms, it computes the change since the last call, unless the screening has become tighter.
+    Like the Coulomb terms, it computes the change since the last call with the same screening.
     """
 
-    def __init__(self, system: System, functional: Functional) -> None:
+    def __init__(self, system: System, functional: Functional, guide: bool = False) -> None:
+        self.guide = guide  # it only guides the SCF of another model, so the coarse grid will do
         self.system, self.functional, self.sources = system, functional, system.layout.sources
         self.evaluator = Evaluator(functional, fitted=True, vectorised=system.precision.vector_functionals)
         self._on_grid: Any = None
@@ -41,13 +42,10 @@ class FittedXc:
     ) -> tuple[float, np.ndarray]:
         """The potential is v_F = dE/d(coefficient F), for each spin."""
         system = self.system
-        if self._last is None or len(self._last[0]) != len(coefficients):
-            grid = self.sources, system.centres, system.grid.blocks
+        if self._last is None or len(self._last[0]) != len(coefficients) or screening != self._last[2]:
+            grid = self.sources, system.centres, (system.coarse_grid if self.guide else system.grid_for(screening)).blocks
             xc = self.evaluator, self.functional, len(coefficients)
             self._on_grid, self._last = kernel("fitted_density").GridDensity(*grid, *xc, system.threads), None
-        elif screening.is_tighter_than(self._last[2]):
-            self._on_grid.clear()
-            self._last = None
         before, potential = self._last[:2] if self._last else (0.0, 0.0)
         energy, change = self._on_grid.add(*self._screened(coefficients - before, screening))
         self._last = coefficients, potential + self.sources.from_grid(change), screening

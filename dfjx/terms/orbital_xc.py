@@ -13,6 +13,8 @@ from dfjx.system.setup import Layout, System
 from dfjx.xc import Functional
 from dfjx.xc.evaluator import Evaluator
 
+COMPONENTS = 6  # as in kernels_cython/xc_block.hpp
+
 
 def orbital_pass(
     layout: Layout,
@@ -32,46 +34,45 @@ def orbital_pass(
         factors,
         densities,
         linalg.gemm_capsules(),
-        tail**2,
+        tail,
         single,
         layout.threads,
     )
 
 
 class OrbitalXc:
-    """Each spin's density is factor factor^T; a single spin holds the total density."""
+    """Each spin's density is factor factor^T; a single spin holds the total density.
+
+    The matrices are updated by the change of the potential since the last call with the same screening.
+    """
 
     def __init__(self, system: System, functional: Functional) -> None:
         self.system, self.functional = system, functional
-        self.evaluator = Evaluator(
-            functional, fitted=False, vectorised=system.layout.precision.vector_functionals
-        )
+        self.evaluator = Evaluator(functional, fitted=False, vectorised=system.precision.vector_functionals)
+        self._last: tuple[np.ndarray, np.ndarray, Screening] | None = None
 
-    def _integrate(
-        self,
-        factors: Sequence[np.ndarray],
-        screening: Screening,
-        matrices: np.ndarray | None,
-        energies: np.ndarray | None,
-    ) -> tuple[float, np.ndarray]:
+    def _pass(self, factors: Sequence[np.ndarray], screening: Screening) -> Any:
         system, tail, single = self.system, screening.orbital_tail, screening.single_orbital
-        work = orbital_pass(system.layout, system.centres, system.grid.blocks, factors, tail, single)
-        with linalg.blas_threads(1):
-            return work.integrate(self.evaluator, self.functional, matrices, energies)
+        return orbital_pass(system.layout, system.centres, system.grid_for(screening).blocks, factors, tail, single)
 
     def energy(self, factors: Sequence[np.ndarray]) -> float:
-        return self._integrate(factors, self.system.precision.iteration, None, None)[0]
+        work = self._pass(factors, self.system.precision.iteration)
+        with linalg.blas_threads(1):
+            return work.energy(self.evaluator, self.functional)
 
-    def energy_and_matrices(
-        self, factors: Sequence[np.ndarray], screening: Screening
-    ) -> tuple[float, list[np.ndarray]]:
-        size = self.system.layout.primitives.size
-        lower = np.zeros((len(factors), size, size))
-        energy, _ = self._integrate(factors, screening, lower, None)
+    def energy_and_matrices(self, factors: Sequence[np.ndarray], screening: Screening) -> tuple[float, list[np.ndarray]]:
+        if self._last is None or screening != self._last[2]:
+            size, points = self.system.layout.primitives.size, self.system.grid_for(screening).blocks.weights.size
+            self._last = np.zeros(len(factors) * COMPONENTS * points), np.zeros((len(factors), size, size)), screening
+        (potential, lower, _), work = self._last, self._pass(factors, screening)
+        with linalg.blas_threads(1):
+            energy = work.update(self.evaluator, self.functional, potential, lower, screening.single_matrix)
         return energy, [triangle + np.tril(triangle, -1).T for triangle in lower]
 
     def gradient(self, factors: Sequence[np.ndarray]) -> np.ndarray:
         """At fixed orbital coefficients; functions, points and weights all follow the nuclei."""
-        energies, screening = np.zeros_like(self.system.grid.blocks.weights), self.system.precision.gradient
-        _, gradient = self._integrate(factors, screening, None, energies)
-        return gradient + self.system.grid.weight_gradient(energies, screening.single_orbital)
+        grid, screening = self.system.grid, self.system.precision.gradient
+        energies, work = np.zeros_like(grid.blocks.weights), self._pass(factors, screening)
+        with linalg.blas_threads(1):
+            gradient = work.gradient(self.evaluator, self.functional, energies)
+        return gradient + grid.weight_gradient(energies, screening.single_orbital)
