@@ -13,13 +13,20 @@ class Screening:
     orbital_tail: float  # the norm of a basis function on a block of points below which it is left out
     single_orbital: bool  # whether the orbital density is in single precision
     single_matrix: float  # a potential that changes by a smaller share gets its matrix in single precision
-    coarse_grid: bool = False
+    coarse_grid: bool = False  # for the orbital density
 
     def is_tighter_than(self, other: "Screening") -> bool:
         return self.integral < other.integral
 
     def tightened(self, factor: float) -> "Screening":
-        scaled = ("integral", "single_integral", "fitted_tail", "single_fitted", "orbital_tail", "single_matrix")
+        scaled = (
+            "integral",
+            "single_integral",
+            "fitted_tail",
+            "single_fitted",
+            "orbital_tail",
+            "single_matrix",
+        )
         changes: dict[str, Any] = {name: factor * getattr(self, name) for name in scaled}
         return replace(self, single_orbital=self.single_orbital and factor > 0.03, **changes)
 

@@ -1,7 +1,8 @@
 """What the engine hands to tasks and output: plain numbers, in hartree and bohr."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,9 +14,14 @@ from dfjx.system.molecule import Molecule
 class Orbitals:
     """Canonical orbitals of one spin, or of both in a restricted calculation."""
 
-    coefficients: np.ndarray  # (basis functions, orbitals); fewer orbitals if the basis is near-dependent
-    energies: np.ndarray
+    energies: np.ndarray  # fewer than basis functions if those are nearly dependent
     occupations: np.ndarray  # up to 2 if restricted, else up to 1
+    diagonalise: Callable[[], np.ndarray]
+
+    @cached_property
+    def coefficients(self) -> np.ndarray:
+        """(basis functions, orbitals). Only exported files need them."""
+        return self.diagonalise()
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,7 +29,9 @@ def grid_size(grid: str | GridSize, functional: Functional, number: int) -> Grid
     return first if period == 1 else GridSize(second.radial + step * (period - 2), second.angular)
 
 
-def coarser_sizes(sizes: list[GridSize], functional: Functional, numbers: tuple[int, ...]) -> list[GridSize] | None:
+def coarser_sizes(
+    sizes: list[GridSize], functional: Functional, numbers: tuple[int, ...]
+) -> list[GridSize] | None:
     """The coarse grid, if it has less than half the points of these sizes."""
     coarse = [grid_size("coarse", functional, number) for number in numbers]
     fewer, more = (sum(size.radial * size.angular for size in each) for each in (coarse, sizes))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfjx.solution import Orbitals, Solution
+from dfjx.solution import Solution
 from dfjx.system.basis import Basis, nuclear_charges
 from dfjx.units import EV_PER_HARTREE
 
@@ -24,9 +24,9 @@ class Properties:
 
 
 def analyse(solution: Solution, basis: Basis, hirshfeld: tuple[np.ndarray, np.ndarray]) -> Properties:
-    populations = [_mulliken(spin, solution.overlap, basis) for spin in solution.orbitals]
-    charges = np.array(nuclear_charges(solution.molecule, basis)) - sum(populations)
     per_orbital = 2 / len(solution.orbitals)
+    populations = [per_orbital * _mulliken(spin, solution.overlap, basis) for spin in solution.seed.occupied]
+    charges = np.array(nuclear_charges(solution.molecule, basis)) - sum(populations)
     fillings = [spin.occupations / per_orbital for spin in solution.orbitals]
     gaps = [
         float(spin.energies[filling <= 0.5].min() - spin.energies[filling > 0.5].max())
@@ -49,11 +49,9 @@ def pure_spin_squared(multiplicity: int) -> float:
     return (multiplicity**2 - 1) / 4
 
 
-def _mulliken(orbitals: Orbitals, overlap: np.ndarray, basis: Basis) -> np.ndarray:
+def _mulliken(occupied: np.ndarray, overlap: np.ndarray, basis: Basis) -> np.ndarray:
     """The diagonal of DS, summed over the functions of each atom."""
-    used = orbitals.occupations > 0
-    occupied = orbitals.coefficients[:, used]
-    by_function = (occupied * (overlap @ occupied)) @ orbitals.occupations[used]
+    by_function = (occupied * (overlap @ occupied)).sum(axis=1)
     owners = np.repeat(np.arange(len(basis)), [atom.size for atom in basis])
     return np.bincount(owners, by_function, len(basis))
 

@@ -18,11 +18,15 @@ def fast_route(problem: Problem, cheap: FittedModel, start: Density, fresh: bool
     tolerance = max(FIRST_CHEAP_ERROR, 1.01 * problem.tolerance) if two_level else problem.tolerance
     state = problem.build(cheap, start, label, rough=fresh and large)
     diis = _damped_from(problem, state)
-    state = iterate(problem, cheap, state, tolerance, diis, label)
-    if two_level and state.error < tolerance:
-        state = iterate_two_level(problem, cheap, state, diis, rough=large)
+    # An earlier solution is nearer to the true one than the cheap model's own would be.
+    if fresh or not two_level:
+        state = iterate(problem, cheap, state, tolerance, diis, label)
+    if two_level and (state.error < tolerance or not fresh):
+        state = iterate_two_level(problem, cheap, state, diis, rough=state.rough)
         if not problem.is_converged(state):
             problem.observer.note("The two-level iteration stalled; every step now uses the orbital density.")
+            if state.rough:
+                state = problem.build(problem.model, state.density, "orbital density")
             state = iterate(
                 problem, problem.model, state, problem.tolerance, started(state), "orbital density"
             )

@@ -4,21 +4,22 @@ import numpy as np
 
 from dfjx import linalg
 from dfjx.grid.molecular import Grid
-from dfjx.grid.sizes import grid_size
+from dfjx.method import GridSize
 from dfjx.scf.guess import free_atoms
 from dfjx.scf.state import Density
+from dfjx.system.elements import period_of
 from dfjx.system.setup import Layout
 from dfjx.terms.orbital_xc import orbital_pass
-from dfjx.xc import resolve_functional
 
-TAIL = 1e-4  # screening of basis functions; charges are not wanted to more digits
-REACH, TABLE_POINTS = 12.0, 4000  # free atoms are tabulated out to this many bohr, evenly in sqrt(r)
+TAIL = 3e-4  # screening of basis functions; charges are not wanted to more digits
+REACH, TABLE_POINTS = 30.0, 6000  # free atoms are tabulated out to this many bohr, evenly in sqrt(r)
 NEGLIGIBLE_DENSITY = 1e-9
 
 
 def hirshfeld(layout: Layout, centres: np.ndarray, density: Density) -> tuple[np.ndarray, np.ndarray]:
-    """Only the difference from the free atoms is integrated. It is smooth, so the coarse grid is enough."""
-    sizes = [grid_size("coarse", resolve_functional("pbe"), number) for number in layout.numbers]
+    """Only the difference from the free atoms is integrated. It is smooth, so a small grid gives 0.001 e."""
+    periods = map(period_of, layout.numbers)
+    sizes = [GridSize(16, 86) if period == 1 else GridSize(8 + 8 * period, 110) for period in periods]
     blocks = Grid(layout.numbers, sizes, centres, layout.threads).blocks
     work = orbital_pass(layout, centres, blocks, density.factors, TAIL, single=True)
     with linalg.blas_threads(1):

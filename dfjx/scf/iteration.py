@@ -10,10 +10,11 @@ from dfjx.scf.state import Density, Model, State
 ROUGH_ERROR = 1e-3  # above it, a Fock build may be rough
 PATIENCE = 6  # iterations in which the error must halve
 CHEAP_SHARE = 0.02  # of the true error: how far each cheap problem is solved
-FIRST_CHEAP_ERROR = 5e-4  # about what separates the two models anyway
+FIRST_CHEAP_ERROR = 5e-3  # about what separates the two models anyway
 ROUGH_TRUE_ERROR = (
-    1e-4  # an orbital-density build may be rough if the one before it was further out than this
+    2e-2  # an orbital-density build may be rough if the one before it was further out than this
 )
+ROUGH_FLOOR = 2e-4  # what the coarse grid of a rough orbital-density build leaves of the error
 SLOW_CORRECTION = 0.5  # the two-level iteration is given up if a correction leaves more of the error
 
 
@@ -30,9 +31,7 @@ def iterate(
     ) and waited < PATIENCE:
         with problem.system.clock("linear_algebra"):
             focks = diis.extrapolate()
-        rough = state.rough and (
-            state.error > ROUGH_ERROR or tolerance >= FIRST_CHEAP_ERROR > problem.tolerance
-        )
+        rough = state.rough and (state.error > ROUGH_ERROR or tolerance >= ROUGH_FLOOR > problem.tolerance)
         record = diis.add if rough == state.rough else diis.rebase
         state = problem.build(model, problem.occupy(focks, state.density), label, rough)
         with problem.system.clock("linear_algebra"):
@@ -81,16 +80,20 @@ def iterate_two_level(problem: Problem, cheap: FittedModel, raw: State, diis: Di
     outer, before = Diis(), np.inf
     while True:
         true = problem.build(problem.model, raw.density, "orbital density", rough)
-        if problem.is_converged(true) or true.error > max(SLOW_CORRECTION * before, problem.tolerance):
+        stalled = true.error > max(SLOW_CORRECTION * before, problem.tolerance)
+        if problem.is_converged(true) or stalled:
             return true
         model = CorrectedModel(cheap, true, raw)
         # The true residual is that of the correction's error, so DIIS can mix corrections too.
-        outer.add(model.corrections, true.residuals)
+        (outer.add if before < np.inf else outer.rebase)(model.corrections, true.residuals)
         model.corrections = outer.extrapolate()
         focks = [a + b for a, b in zip(raw.focks, model.corrections, strict=True)]
-        state = make_state(problem.system, raw.density, true.parts, focks, rough=False)
+        state = make_state(problem.system, raw.density, true.parts, focks, raw.rough and rough)
         diis.rebase(state.focks, state.residuals)
-        tolerance = max(CHEAP_SHARE * true.error, 0.3 * problem.tolerance)
+        tolerance = max(CHEAP_SHARE * true.error, 0.3 * problem.tolerance, ROUGH_FLOOR * rough)
         if iterate(problem, model, state, tolerance, diis, "corrected DF-JX").error >= tolerance:
             return true
-        raw, before, rough = model.raw, true.error, true.rough and true.error > ROUGH_TRUE_ERROR
+        rough = rough and true.error > ROUGH_TRUE_ERROR
+        raw, before = model.raw, true.error if rough == true.rough else np.inf
+        if raw.rough and not rough:
+            raw = cheap.build_without_residuals(raw.density, rough=False)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dfjx.precision import Screening
 from dfjx.scf.state import Density, State
 from dfjx.system.setup import System
 from dfjx.terms.core import Core
@@ -50,24 +49,21 @@ class FittedModel:
             RunningPotential(system, core.matrix, -charges),
             RunningPotential(system, np.broadcast_to(0.0, core.matrix.shape), 0 * charges),
         )
-        self.screening: Screening = system.precision.rough  # of the latest build
         self._latest: tuple[State, list[Fit], list[np.ndarray]] | None = None
 
     def focks(
         self, fitted: list[np.ndarray], rough: bool
     ) -> tuple[float, list[np.ndarray], list[np.ndarray]]:
         """From gamma by channel: the exchange-correlation energy, d by channel, and the Fock matrices by spin."""
-        self._latest, self.screening = None, self.system.precision.while_iterating(rough)
+        self._latest, screening = None, self.system.precision.while_iterating(rough)
         with self.system.clock("fitted_xc"):
-            energy, potentials = self.xc.energy_and_potential(
-                _halved_sum_and_difference(fitted), self.screening
-            )
+            energy, potentials = self.xc.energy_and_potential(_halved_sum_and_difference(fitted), screening)
         with self.system.clock("coulomb"):
             responses = list(map(self.system.metric.solve, _halved_sum_and_difference(list(potentials))))
-            matrix = self.potentials[0].of(fitted[0] + responses[0], self.screening)
+            matrix = self.potentials[0].of(fitted[0] + responses[0], screening)
             if len(fitted) == 1:
                 return energy, responses, [matrix]
-            spin = self.potentials[1].of(responses[1], self.screening)
+            spin = self.potentials[1].of(responses[1], screening)
             return energy, responses, [matrix + spin, matrix - spin]
 
     def build_without_residuals(self, density: Density, rough: bool) -> State:
@@ -123,14 +119,12 @@ class OrbitalModel:
         self.builds += 1
         precision = self.system.precision
         with self.system.clock("coulomb"):
-            screening = self.cheap.screening if rough else precision.iteration
+            screening = precision.while_iterating(rough)
             fit = self.cheap.fits[0].of(density.channels[0], screening)
             coulomb = self.potential.of(fit.coefficients, screening)
             parts = self.core.energies(density.channels[0]) | fit.energies(self.system.layout.charges)
         with self.system.clock("orbital_xc"):
-            parts[XC], matrices = self.xc.energy_and_matrices(
-                density.factors, precision.while_iterating(rough)
-            )
+            parts[XC], matrices = self.xc.energy_and_matrices(density.factors, screening)
         return make_state(self.system, density, parts, [matrix + coulomb for matrix in matrices], rough)
 
     def final_parts(self, state: State) -> dict[str, float]:

@@ -28,11 +28,14 @@ class CanonicalOrbitals(Sequence[Orbitals]):
 
     def _canonical(self, fock: np.ndarray, occupied: np.ndarray) -> Orbitals:
         inside = self._basis.duals.T @ occupied
-        energies, coordinates = linalg.eigh(self._basis.transformed(fock) - (SEPARATION * inside) @ inside.T)
-        filled = np.arange(len(energies)) < occupied.shape[1]
-        return Orbitals(
-            self._basis.expanded(coordinates), energies + SEPARATION * filled, filled * 2 / len(self)
-        )
+        matrix = self._basis.transformed(fock) - (SEPARATION * inside) @ inside.T
+
+        def diagonalise() -> np.ndarray:
+            with linalg.blas_threads(self._threads, self._basis.size):
+                return self._basis.expanded(linalg.eigh(matrix)[1])
+
+        filled = np.arange(len(matrix)) < occupied.shape[1]
+        return Orbitals(np.linalg.eigvalsh(matrix) + SEPARATION * filled, filled * 2 / len(self), diagonalise)
 
     def __len__(self) -> int:
         return len(self._spins)

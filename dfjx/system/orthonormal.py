@@ -63,8 +63,10 @@ class Orthonormal:
         applied, coordinates = self.vectors.T @ (fock @ factor), self.duals.T @ factor
         gram = coordinates.T @ coordinates
         applied -= coordinates @ ((coordinates.T @ applied) / max(gram.diagonal().max(initial=0), 1e-30))
-        half = applied.astype(np.float32) @ coordinates.T.astype(np.float32)
-        return half - half.T
+        left, right = (
+            np.hstack(pair, dtype=np.float32) for pair in ((applied, coordinates), (coordinates, -applied))
+        )
+        return left @ right.T
 
     def decoupled(self, fock: np.ndarray, occupied: np.ndarray) -> np.ndarray:
         """The Fock matrix without its coupling between these orbitals and the rest."""

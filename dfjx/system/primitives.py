@@ -60,7 +60,9 @@ def _single_contractions(atom: AtomBasis) -> list[Contractions]:
 
 @lru_cache(maxsize=512)
 def _reach(atom: AtomBasis, value: float) -> np.ndarray:
-    return np.concatenate([squared_reach(shell, shell.largest, value) for shell in _single_contractions(atom)])
+    return np.concatenate(
+        [squared_reach(shell, shell.largest, value) for shell in _single_contractions(atom)]
+    )
 
 
 class Shells:

@@ -43,7 +43,7 @@ class FittedXc:
         """The potential is v_F = dE/d(coefficient F), for each spin."""
         system = self.system
         if self._last is None or len(self._last[0]) != len(coefficients) or screening != self._last[2]:
-            grid = self.sources, system.centres, (system.coarse_grid if self.guide else system.grid_for(screening)).blocks
+            grid = self.sources, system.centres, (system.coarse_grid if self.guide else system.grid).blocks
             xc = self.evaluator, self.functional, len(coefficients)
             self._on_grid, self._last = kernel("fitted_density").GridDensity(*grid, *xc, system.threads), None
         before, potential = self._last[:2] if self._last else (0.0, 0.0)

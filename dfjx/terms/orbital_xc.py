@@ -53,17 +53,28 @@ class OrbitalXc:
 
     def _pass(self, factors: Sequence[np.ndarray], screening: Screening) -> Any:
         system, tail, single = self.system, screening.orbital_tail, screening.single_orbital
-        return orbital_pass(system.layout, system.centres, system.grid_for(screening).blocks, factors, tail, single)
+        return orbital_pass(
+            system.layout, system.centres, system.grid_for(screening).blocks, factors, tail, single
+        )
 
     def energy(self, factors: Sequence[np.ndarray]) -> float:
         work = self._pass(factors, self.system.precision.iteration)
         with linalg.blas_threads(1):
             return work.energy(self.evaluator, self.functional)
 
-    def energy_and_matrices(self, factors: Sequence[np.ndarray], screening: Screening) -> tuple[float, list[np.ndarray]]:
+    def energy_and_matrices(
+        self, factors: Sequence[np.ndarray], screening: Screening
+    ) -> tuple[float, list[np.ndarray]]:
         if self._last is None or screening != self._last[2]:
-            size, points = self.system.layout.primitives.size, self.system.grid_for(screening).blocks.weights.size
-            self._last = np.zeros(len(factors) * COMPONENTS * points), np.zeros((len(factors), size, size)), screening
+            size, points = (
+                self.system.layout.primitives.size,
+                self.system.grid_for(screening).blocks.weights.size,
+            )
+            self._last = (
+                np.zeros(len(factors) * COMPONENTS * points),
+                np.zeros((len(factors), size, size)),
+                screening,
+            )
         (potential, lower, _), work = self._last, self._pass(factors, screening)
         with linalg.blas_threads(1):
             energy = work.update(self.evaluator, self.functional, potential, lower, screening.single_matrix)

@@ -41,7 +41,7 @@ def unsolved():
             timings={},
             warnings=(),
             seed=Seed(molecule.coordinates, basis, tuple(coefficients[:, :count] for count in counts)),
-            orbitals=tuple(Orbitals(coefficients, energies, each) for each in occupations),
+            orbitals=tuple(Orbitals(energies, each, lambda: coefficients) for each in occupations),
             overlap=overlap,
         )
 
