@@ -19,6 +19,7 @@ FIRST_STEP = 0.5  # radians
 TRIAL_ERROR = 1e-3  # a trial that is not yet lower at this error is given up
 SAME_STATE = 5e-5  # hartree; what the orientation on the grid is worth
 LEAST_GAIN = 1e-7  # hartree
+COSTLY_SIZE = 120  # basis functions; from here on DF-J tests stability with the cheap model
 
 
 def _is_unrestricted_singlet(problem: Problem) -> bool:
@@ -80,7 +81,12 @@ def _downhill(problem: Problem, cheap: FittedModel, point: Point) -> Point | Non
         note("Testing whether different orbitals for the two spins lower the energy.")
     else:
         note(f"The gap is {min(point.gaps):.4f} hartree; testing whether this state is a minimum.")
-    direction = falling_direction(problem, point, opposed=singlet)
+    # Where a symmetry breaks depends on the functional, so that test is never left to the cheap model.
+    if problem.model is cheap or singlet or problem.basis.size < COSTLY_SIZE:
+        direction = falling_direction(problem, problem.model, point, opposed=singlet)
+    else:
+        stand_in = Point.built(problem, cheap, point.frame, "stability")
+        direction = falling_direction(problem, cheap, stand_in, opposed=False)
     if direction is None:
         return None
     note("The state is a saddle; minimising from a step downhill.")

@@ -12,7 +12,9 @@ from dfjx.solution import Iteration, Observer
 from dfjx.system.basis import Basis
 from dfjx.system.setup import System
 
-NOISE_AT_1000 = 2e-6  # hartree: what screening may add to the energy of a build with 1000 basis functions
+NOISE_AT_1000 = (
+    1e-5  # hartree: well above what screening adds to the energy of a build with 1000 basis functions
+)
 LEAST_NOISE = 1e-8
 TIE_BREAK = 2e-5  # hartree: above rounding errors, far below the error of a guess
 ROUGH_NOISE = 1e-5  # hartree for each basis function
@@ -77,7 +79,7 @@ class Problem:
 
     def occupy(self, focks: list[np.ndarray], start: Density | None) -> Density:
         """The lowest orbitals of each Fock matrix. They are found faster from a `start` near them."""
-        if start is None:
+        if start is None and len(focks) == 2:
             focks = [fock + np.diag(_tie_breaker(self.system.layout.basis)) for fock in focks]
         starts = start.occupied if start and start.integer else [None] * len(focks)
         with self.system.clock("linear_algebra"):
@@ -96,7 +98,7 @@ class Problem:
 def _tie_breaker(basis: Basis) -> np.ndarray:
     """A diagonal that depends on m alone, and so keeps the mirror planes of the axes, which the grid has too.
 
-    Degenerate levels then come out aligned with those planes, where the energy is stationary, and not in a mixture
+    Degenerate levels of an open shell then come out aligned with those planes, where the energy is stationary, and not in a mixture
     that rounding errors chose and that has a long, nearly level way to go.
     """
     shells = (shell for atom in basis for shell in atom.shells)

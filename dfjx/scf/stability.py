@@ -8,6 +8,7 @@ import numpy as np
 
 from dfjx.scf.problem import Problem
 from dfjx.scf.rotations import Point
+from dfjx.scf.state import Model
 
 PROBE = 1e-3  # radians
 FEWEST_PROBES, MOST_PROBES = 5, 12
@@ -17,7 +18,7 @@ SETTLED_NEGATIVE, SETTLED_POSITIVE = 0.15, 0.07
 LEAST_GAP = 0.03  # hartree
 
 
-def falling_direction(problem: Problem, point: Point, opposed: bool) -> np.ndarray | None:
+def falling_direction(problem: Problem, model: Model, point: Point, opposed: bool) -> np.ndarray | None:
     """A unit step along which the energy curves down. `opposed` starts with alpha and beta turning apart."""
     frame = point.frame
     # Rigid rotations have no curvature, and would attract the search.
@@ -29,7 +30,7 @@ def falling_direction(problem: Problem, point: Point, opposed: bool) -> np.ndarr
     while len(vectors) < MOST_PROBES and (unit := _new_part(residual, level + vectors)) is not None:
         step = _scaled(point, unit, -0.5)
         share = PROBE / np.linalg.norm(step)
-        probe = Point.built(problem, problem.model, frame.moved(share * step), "stability")
+        probe = Point.built(problem, model, frame.moved(share * step), "stability")
         vectors.append(unit)
         products.append(_scaled(point, probe.gradient - point.gradient, -0.5) / share)
         hessian = np.array(vectors) @ np.array(products).T
