@@ -46,8 +46,7 @@ def has_gap(problem: Problem, state: State, gap: float) -> bool:
 
 
 def lowest_state(problem: Problem, cheap: FittedModel, point: Point, fresh: bool) -> State:
-    """Always converged. The end of the budget stops the search, and is passed on only if it stops a symmetry from
-    breaking, which is what the job asked for."""
+    """The end of the budget only ends the search, unless it stops a singlet from breaking its symmetry."""
     note = problem.observer.note
     try:
         while min(point.gaps) < doubtful_gap(problem, fresh):

@@ -12,12 +12,9 @@ from dfjx.solution import Iteration, Observer
 from dfjx.system.basis import Basis
 from dfjx.system.setup import System
 
-NOISE_AT_1000 = (
-    1e-5  # hartree: well above what screening adds to the energy of a build with 1000 basis functions
-)
-LEAST_NOISE = 1e-8
+# Hartree: well above what screening adds to the energy of a build with few basis functions, and with 1000.
+LEAST_NOISE, NOISE_AT_1000 = 1e-8, 1e-5
 TIE_BREAK = 2e-5  # hartree: above rounding errors, far below the error of a guess
-ROUGH_NOISE = 1e-5  # hartree for each basis function
 
 
 class BudgetSpent(Exception):
@@ -39,17 +36,11 @@ class Problem:
     ) -> None:
         self.system, self.basis, self.model, self.aufbau = system, system.orthonormal, model, aufbau
         self.counts = [spin.count for spin in aufbau]
-        self.tolerance, self.budget, self.observer, self.on_progress = (
-            tolerance,
-            budget,
-            observer,
-            on_progress,
-        )
+        self.tolerance, self.budget = tolerance, budget
+        self.observer, self.on_progress = observer, on_progress
         self.builds = 0
         self.lowest: dict[Model, State] = {}  # with integer occupations, of `model` and of the cheap one
-        self.progress: Density | None = (
-            None  # the latest that a model did not find higher than an earlier one
-        )
+        self.progress: Density | None = None  # the latest that was not a step uphill
         self.noise = max(LEAST_NOISE, NOISE_AT_1000 * (self.basis.size / 1000) ** 2)  # of an energy
         self._reported = time.perf_counter()
 
@@ -71,7 +62,9 @@ class Problem:
 
     def _keep(self, model: Model, state: State) -> None:
         if model is self.model or isinstance(model, FittedModel):
-            if model in self.lowest and self.is_lower(self.lowest[model], state):
+            known = self.lowest.get(model)
+            # A rough energy may come from another grid, so it gives way to any precise one.
+            if known and (self.is_lower(known, state) if known.rough == state.rough else state.rough):
                 return
             self.lowest[model] = state
         self.progress = state.density
@@ -91,15 +84,14 @@ class Problem:
 
     def is_lower(self, state: State, other: State) -> bool:
         """Whether its energy is lower beyond doubt."""
-        doubt = ROUGH_NOISE * self.basis.size if state.rough or other.rough else self.noise
-        return state.energy < other.energy - doubt
+        return state.energy < other.energy - self.noise
 
 
 def _tie_breaker(basis: Basis) -> np.ndarray:
     """A diagonal that depends on m alone, and so keeps the mirror planes of the axes, which the grid has too.
 
-    Degenerate levels of an open shell then come out aligned with those planes, where the energy is stationary, and not in a mixture
-    that rounding errors chose and that has a long, nearly level way to go.
+    Degenerate levels of an open shell then come out aligned with those planes, where the energy is stationary,
+    and not in a mixture that rounding errors chose and that has a long, nearly level way to go.
     """
     shells = (shell for atom in basis for shell in atom.shells)
     return TIE_BREAK * np.array(

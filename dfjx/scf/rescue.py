@@ -1,27 +1,28 @@
 """Where the fast route has failed: direct minimisation, for DF-J with the cheap model as far as that leads."""
 
-from dfjx.scf.iteration import CorrectedModel
+from dfjx.scf.iteration import FIRST_CHEAP_ERROR, CorrectedModel
 from dfjx.scf.minimiser import Minimiser
 from dfjx.scf.models import FittedModel
 from dfjx.scf.problem import Problem
 from dfjx.scf.rotations import Point
 from dfjx.scf.state import Model
 
-HANDOVER = 1e-3  # the error at which the two models part anyway
+HANDOVER = 1e-3  # the error down to which the cheap model leads the way
 CHEAP_SHARE = 0.05  # of the true error: how far each corrected problem is solved
 SLOW_CORRECTION = 0.5
 CHEAP_BUDGET = 0.5  # corrections save time but cost builds, so they get only the first part of the budget
 
 
-def rescue(problem: Problem, cheap: FittedModel) -> Point:
+def rescue(problem: Problem, cheap: FittedModel, fresh: bool) -> Point:
     """A converged point, reached from the lowest state so far."""
     minimiser, model = Minimiser(problem), problem.model
-    if model is cheap or (model in problem.lowest and problem.lowest[model].error < HANDOVER):
-        point = _lowest_point(problem, model)
-    else:
+    far = fresh and problem.lowest[cheap].error > FIRST_CHEAP_ERROR
+    if model is not cheap and (far or model not in problem.lowest):
         near = minimiser.descend(cheap, _lowest_point(problem, cheap), HANDOVER, "DF-JX minimiser")
         point = Point.built(problem, model, near.frame, "orbital density")
-    return converge(minimiser, cheap, point)
+        if problem.lowest[model] is point.state:
+            return converge(minimiser, cheap, point)
+    return converge(Minimiser(problem), cheap, _lowest_point(problem, model))
 
 
 def converge(minimiser: Minimiser, cheap: FittedModel, point: Point) -> Point:

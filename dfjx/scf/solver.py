@@ -29,7 +29,7 @@ def _converged(problem: Problem, cheap: FittedModel, start: Density, fresh: bool
     state = fast_route(problem, cheap, start, fresh)
     if trouble := _trouble(problem, state):
         problem.observer.note(f"{trouble}; minimising the energy directly, from the lowest state so far.")
-        point = rescue(problem, cheap)
+        point = rescue(problem, cheap, fresh)
     elif _is_doubtful(problem, state, fresh):
         point = Point.of(problem.system, state)
     else:
@@ -52,8 +52,7 @@ def _unconverged(problem: Problem, progress: Density) -> State:
 def _trouble(problem: Problem, state: State) -> str:
     if not problem.is_converged(state):
         return "DIIS stalled"
-    lowest = problem.lowest[problem.model]
-    if problem.is_lower(lowest, state) and lowest.energy < state.energy - PASSED_BY:
+    if problem.lowest[problem.model].energy < state.energy - PASSED_BY - problem.noise:
         return "DIIS converged above an energy that it had passed"
     return ""
 
