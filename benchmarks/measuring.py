@@ -1,0 +1,50 @@
+"""Runs a whole process, and takes its wall time and peak memory."""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+INPUTS = Path(__file__).resolve().parents[1] / "inputs"
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    megabytes: float
+    result: dict[str, Any]  # the JSON document that the process printed
+
+
+def measure(command: list[str], environment: dict[str, str] | None = None) -> Run:
+    with tempfile.TemporaryFile() as output:
+        started = time.perf_counter()
+        process = subprocess.Popen(command, stdout=output, env=os.environ | (environment or {}))
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            sys.exit(f"{' '.join(command)} ended with code {process.returncode}")
+        output.seek(0)
+        return Run(
+            seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6, json.load(output)
+        )
+
+
+def dfjx_gradient(job: Path, *options: str, threads: int = 2, repeat: int = 1, isa: str = "") -> Run:
+    """The run with the median time."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "dfjx", "run", str(job), "--task", "gradient", *options]
+        command += ["--threads", str(threads), "--out", folder, "--fresh", "--json", "--quiet"]
+        runs = [measure(command, {"DFJX_ISA": isa} if isa else None) for _ in range(repeat)]
+    return sorted(runs, key=lambda run: run.seconds)[repeat // 2]
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    return names[0].partition(":")[2].strip() if names else platform.machine()

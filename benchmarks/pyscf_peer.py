@@ -1,0 +1,57 @@
+"""PySCF at its best on a dfjx job: stored fitted integrals, no more grid points, the same test of convergence.
+
+It omits the derivatives of the grid weights, as it does by default. benchmarks/against_pyscf.py starts it.
+"""
+
+import json
+import sys
+import time
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from pyscf import dft, gto
+
+LEVELS = range(4)
+
+
+def finest_level(molecule: gto.Mole, most_points: int) -> int:
+    def points(level: int) -> int:
+        atoms = dft.Grids(molecule).set(level=level).gen_atomic_grids(molecule)
+        return sum(len(atoms[molecule.atom_symbol(atom)][1]) for atom in range(molecule.natm))
+
+    return max(level for level in LEVELS if points(level) <= most_points)
+
+
+def main(job: dict[str, Any]) -> None:
+    molecule = gto.M(atom=job["atoms"], basis=job["basis"], max_memory=job["megabytes"], verbose=0)
+    solver = dft.RKS(molecule, xc=job["functional"]).density_fit(auxbasis="def2-universal-jfit")
+    solver.grids.level = finest_level(molecule, job["points"])
+    factor = np.linalg.cholesky(solver.get_ovlp())
+
+    def is_converged(step: dict[str, Any]) -> bool:
+        occupied = step["mo_coeff"][:, step["mo_occ"] > 0]
+        half = scipy.linalg.solve_triangular(factor, step["fock"] @ occupied, lower=True) @ (
+            occupied.T @ factor
+        )
+        return bool(2 * np.abs(half - half.T).max() < job["tolerance"])
+
+    solver.check_convergence, solver.conv_check, solver.chkfile = is_converged, False, None
+    started = time.perf_counter()
+    solver.with_df.build()
+    energy, solved = solver.kernel(), time.perf_counter()
+    if not solver.converged:
+        sys.exit("PySCF did not converge")
+    gradient = solver.Gradients().kernel()
+    result = {
+        "energy": energy,
+        "gradient": gradient.tolist(),
+        "scf": {"iterations": solver.cycles},
+        "sizes": {"grid_points": solver.grids.size},
+        "timings": {"scf": solved - started, "gradient": time.perf_counter() - solved},
+    }
+    json.dump(result, sys.stdout)
+
+
+if __name__ == "__main__":
+    main(json.loads(sys.argv[1]))
