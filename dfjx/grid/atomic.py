@@ -71,6 +71,7 @@ def _shells(number: int, size: GridSize) -> list[tuple[float, float, int]]:
     return [shell for shell in zip(radii, weights, counts.tolist(), strict=True) if shell[0] < OUTERMOST]
 
 
+@cache
 def point_count(number: int, size: GridSize) -> int:
     return sum(count for *_, count in _shells(number, size))
 

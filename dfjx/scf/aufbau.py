@@ -6,7 +6,7 @@ from dfjx import linalg
 from dfjx.system.orthonormal import Orthonormal
 
 TRACKED_SIZE = 120  # smaller matrices are diagonalised every time
-TRACKED_GAP = 0.02  # hartree; with less, levels may cross
+TRACKED_GAP = 0.005  # hartree; with less, levels may cross
 LARGEST_TURN = 0.35  # radians; beyond it the old empty orbitals are no guide
 CORRECTIONS = 5
 ENOUGH = 0.03  # the error left, over the first correction
@@ -25,6 +25,7 @@ class Aufbau:
         self.empty_energies = np.zeros(0)
         self.tracked = False  # whether the latest orbitals came from corrections
         self.allowed = True
+        self.narrow = False  # whether the latest gap was too small for single precision
 
     def occupy(self, basis: Orthonormal, fock: np.ndarray, start: np.ndarray | None) -> np.ndarray:
         orbitals = (
@@ -38,15 +39,19 @@ class Aufbau:
         if basis.size < TRACKED_SIZE or not self.allowed or self.count in (0, basis.size):
             return basis.diagonalise(fock)[1][:, : self.count]
         transformed = basis.transformed(fock)
-        energies, coordinates = linalg.eigh(transformed.astype(np.float32))
-        if energies[self.count] - energies[self.count - 1] < TRACKED_GAP:
-            return basis.expanded(linalg.eigh(transformed)[1][:, : self.count])
+        exact = self.narrow
+        energies, coordinates = linalg.eigh(transformed if exact else transformed.astype(np.float32))
+        self.narrow = energies[self.count] - energies[self.count - 1] < TRACKED_GAP
+        if self.narrow:
+            return basis.expanded((coordinates if exact else linalg.eigh(transformed)[1])[:, : self.count])
         vectors = basis.expanded(coordinates.astype(float))
         self.empty, self.empty_energies = vectors[:, self.count :].astype(np.float32), energies[self.count :]
         orbitals = basis.orthonormalise(vectors[:, : self.count])
         assert orbitals is not None
-        corrected = orbitals if rough else self._corrected(basis, fock, orbitals)
-        return orbitals if corrected is None else corrected
+        corrected = orbitals if rough or exact else self._corrected(basis, fock, orbitals)
+        return (
+            basis.expanded(linalg.eigh(transformed)[1][:, : self.count]) if corrected is None else corrected
+        )
 
     def _corrected(self, basis: Orthonormal, fock: np.ndarray, orbitals: np.ndarray) -> np.ndarray | None:
         assert self.empty is not None

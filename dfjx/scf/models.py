@@ -11,6 +11,7 @@ from dfjx.terms.orbital_xc import OrbitalXc
 from dfjx.xc import Functional
 
 XC = "exchange_correlation"
+SHORT_STEP = 1e-6  # hartree: the squared Coulomb norm of a change of density whose third order is negligible
 
 
 def make_state(
@@ -31,6 +32,21 @@ def _core_gradient(core: Core, state: State) -> np.ndarray:
 def _halved_sum_and_difference(rows: list[np.ndarray]) -> np.ndarray:
     """Turns the total and spin channels into alpha and beta, and derivatives the other way."""
     return np.array(rows) if len(rows) == 1 else 0.5 * np.array([rows[0] + rows[1], rows[0] - rows[1]])
+
+
+def _squared_distance(old: list[Fit], new: list[Fit]) -> float:
+    pairs = zip(old, new, strict=True)
+    return sum(float((a.coefficients - b.coefficients) @ (a.projections - b.projections)) for a, b in pairs)
+
+
+def _trapezoid(old: State, new: State) -> float:
+    """The change of energy from its derivative at both ends. On a short step that has less screening noise."""
+    signs = [[0.5]] if len(new.focks) == 1 else [[0.25, 0.25], [0.25, -0.25]]
+    total = 0.0
+    for row, before, after in zip(signs, old.density.channels, new.density.channels, strict=True):
+        for sign, *focks in zip(row, old.focks, new.focks, strict=True):
+            total += sign * sum(float(np.vdot(fock, after) - np.vdot(fock, before)) for fock in focks)
+    return total
 
 
 def _final_fit(system: System, density: np.ndarray) -> Fit:
@@ -71,8 +87,12 @@ class FittedModel:
         with self.system.clock("coulomb"):
             fits = [fit.of(part, screening) for fit, part in zip(self.fits, density.channels, strict=False)]
             parts = self.core.energies(density.channels[0]) | fits[0].energies(self.system.layout.charges)
+        before = self._latest
         parts[XC], responses, focks = self.focks([fit.coefficients for fit in fits], rough)
-        self._latest = State(density, parts, focks, [], rough), fits, responses
+        state = State(density, parts, focks, [], rough)
+        if before and before[0].rough == rough and _squared_distance(before[1], fits) < SHORT_STEP:
+            parts["coulomb"] += before[0].energy + _trapezoid(before[0], state) - state.energy
+        self._latest = state, fits, responses
         return self._latest[0]
 
     def build(self, density: Density, rough: bool = False) -> State:
