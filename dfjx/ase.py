@@ -130,7 +130,8 @@ class DFJX(Calculator):
         if self._engine is None or surface != self._surface:
             self._engine = None
             check_memory(
-                memory.estimate(molecule, job.method, threads).bytes, resources.memory_limit(allowed)
+                memory.estimate(molecule, job.method, threads, job.scf.reference).bytes,
+                resources.memory_limit(allowed),
             )
             self._engine, self._surface = Engine(molecule, job.method, job.scf, threads), surface
         return self._engine

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from dfjx.grid.atomic import point_count
 from dfjx.grid.sizes import grid_size
-from dfjx.method import Method
+from dfjx.method import Method, Reference
 from dfjx.solution import Sizes
 from dfjx.system.basis import basis_size
 from dfjx.system.molecule import Molecule
@@ -14,7 +14,8 @@ MATRICES = {"df-jx": 26, "one-shot": 26, "df-j": 42}  # of the orbital basis, he
 BYTES_PER_POINT = 110
 BYTES_PER_PRODUCT = 330
 PARTNERS = 170  # primitives of which each has a significant product with another, in a large molecule
-BYTES_PER_THREAD = {"df-jx": 6e6, "one-shot": 20e6, "df-j": 20e6}
+BYTES_PER_THREAD = 5e6
+ROWS_ON_A_BLOCK, BYTES_PER_ROW = 2000, 25e3  # of a thread that builds the orbital density
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Estimate:
     cost: float  # roughly the core-seconds of one energy and gradient
 
 
-def estimate(molecule: Molecule, method: Method, threads: int) -> Estimate:
+def estimate(molecule: Molecule, method: Method, threads: int, reference: Reference = "auto") -> Estimate:
     counts = {
         number: point_count(number, grid_size(method.grid, method.functional, number))
         for number in set(molecule.numbers)
@@ -33,15 +34,16 @@ def estimate(molecule: Molecule, method: Method, threads: int) -> Estimate:
     functions, fitting = basis_size(method.basis), basis_size(method.fitting_basis)
     primitives = sum(len(shell.exponents) for atom in method.basis for shell in atom.shells)
     products = primitives * min(primitives / 2, PARTNERS * 2)
-    spins = 1 if molecule.multiplicity == 1 else 2
+    spins = 1 if molecule.multiplicity == 1 and reference != "unrestricted" else 2
+    rows = min(functions, ROWS_ON_A_BLOCK) * (method.scheme != "df-jx")
     size = (
         PROCESS_BYTES
         + 8 * (MATRICES[method.scheme] * spins * functions**2 + 2 * fitting**2)
         + BYTES_PER_POINT * points
         + BYTES_PER_PRODUCT * products
-        + threads * (BYTES_PER_THREAD[method.scheme] + 200 * spins * fitting)
+        + threads * (BYTES_PER_THREAD + 400 * spins * fitting + rows * (BYTES_PER_ROW + 12 * rows))
     )
     cost = 0.05 + spins * (1e-8 * products * fitting + 5e-6 * points + 2e-9 * functions**3)
     return Estimate(
-        Sizes(functions, fitting, points), int(size), cost * (4 if method.scheme == "df-j" else 1)
+        Sizes(functions, fitting, points), int(size), cost * (3 if method.scheme == "df-j" else 1)
     )

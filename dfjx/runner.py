@@ -56,7 +56,7 @@ def run_job(job: Job, options: RunOptions) -> dict[str, Any]:
         paths.prepare()
         paths.set_result_aside()
         threads = resources.thread_limit(options.threads).value
-        estimate = memory.estimate(job.molecule, job.method, threads)
+        estimate = memory.estimate(job.molecule, job.method, threads, job.scf.reference)
         limit = resources.memory_limit(options.memory)
         check_memory(estimate.bytes, limit)
         _check_disk(paths.folder, exports.disk_needed(job))

@@ -136,7 +136,7 @@ def _hill_formula(symbols: list[str]) -> str:
 def _work(folder: Path, record: Record, job: Job) -> Work:
     from dfjx.memory import estimate
 
-    one, two = (estimate(job.molecule, job.method, threads) for threads in (1, 2))
+    one, two = (estimate(job.molecule, job.method, threads, job.scf.reference) for threads in (1, 2))
     gradients = _GRADIENTS.get(job.task, 1)
     if job.frequencies or job.task == "frequencies":
         gradients += _GRADIENTS_PER_ATOM_FOR_FREQUENCIES * len(job.molecule.numbers)

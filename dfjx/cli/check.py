@@ -58,7 +58,7 @@ def _check(source: Path, overrides: dict[str, Any], threads: int, limit: Limit, 
     entry: dict[str, Any] = {"file": str(source), "valid": True, "exit_code": 0}
     try:
         job = load_job(source, overrides)
-        estimate = memory.estimate(job.molecule, job.method, threads)
+        estimate = memory.estimate(job.molecule, job.method, threads, job.scf.reference)
         entry |= {"job": job.resolved, "sizes": asdict(estimate.sizes), "memory": estimate.bytes}
         entry |= {"notes": job.notes, "warnings": job.warnings}
         report.settings(log, job, str(source), threads, estimate, limit)

@@ -1,10 +1,13 @@
 """Hirshfeld's charges and spin populations, from the orbital density and spherical PBE atoms."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from dfjx import linalg
 from dfjx.grid.molecular import Grid
 from dfjx.method import GridSize
+from dfjx.scf.atoms import FreeAtom
 from dfjx.scf.guess import free_atoms
 from dfjx.scf.state import Density
 from dfjx.system.elements import period_of
@@ -13,33 +16,41 @@ from dfjx.terms.orbital_xc import orbital_pass
 
 TAIL = 3e-4  # screening of basis functions; charges are not wanted to more digits
 REACH, TABLE_POINTS = 30.0, 6000  # free atoms are tabulated out to this many bohr, evenly in sqrt(r)
-NEGLIGIBLE_DENSITY = 1e-9
+NEGLIGIBLE_DENSITY = 1e-8
 
 
 def hirshfeld(layout: Layout, centres: np.ndarray, density: Density) -> tuple[np.ndarray, np.ndarray]:
     """Only the difference from the free atoms is integrated. It is smooth, so a small grid gives 0.001 e."""
     periods = map(period_of, layout.numbers)
+    centres = centres - centres.mean(axis=0)
     sizes = [GridSize(16, 86) if period == 1 else GridSize(8 + 8 * period, 110) for period in periods]
     blocks = Grid(layout.numbers, sizes, centres, layout.threads).blocks
     work = orbital_pass(layout, centres, blocks, density.factors, TAIL, single=True)
     with linalg.blas_threads(1):
         spins = work.values()
     atoms = free_atoms(layout)
-    tables = {atom: atom.density(REACH * np.linspace(0, 1, TABLE_POINTS) ** 2) for atom in set(atoms)}
-    low, high = blocks.points.min(axis=2), blocks.points.max(axis=2)
-    shares, free = [], np.zeros_like(blocks.weights)
-    for atom, centre in zip(atoms, centres, strict=True):
+    radii = REACH * np.linspace(0, 1, TABLE_POINTS) ** 2
+    tables = {atom: atom.density(radii).astype(np.float32) for atom in set(atoms)}
+    points = blocks.points.astype(np.float32)
+    low, high = points.min(axis=2), points.max(axis=2)
+
+    def share(atom: FreeAtom, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The blocks that a free atom reaches, and its density there."""
         table = tables[atom]
-        reach = REACH * (np.flatnonzero(table > NEGLIGIBLE_DENSITY).max(initial=0) / TABLE_POINTS) ** 2
+        reach = radii[table > NEGLIGIBLE_DENSITY].max(initial=0)
         near = np.flatnonzero(np.linalg.norm(np.clip(centre, low, high) - centre, axis=1) < reach)
-        offsets = (blocks.points[near] - centre[:, None]).astype(np.float32)
-        place = np.sqrt(np.sqrt(np.einsum("bxg,bxg->bg", offsets, offsets))) * np.float32(
-            (TABLE_POINTS - 1) / REACH**0.5
-        )
-        index = np.minimum(place.astype(np.intp), TABLE_POINTS - 2)
-        values = table[index] + np.diff(table)[index] * np.minimum(place - index, 1)
+        offsets = points[near] - centre[:, None]
+        distances = np.sqrt(np.einsum("bxg,bxg->bg", offsets, offsets))
+        place = np.minimum(np.sqrt(distances / REACH) * (TABLE_POINTS - 1), TABLE_POINTS - 2)
+        below = np.floor(place)
+        index = below.astype(np.intp)
+        return near, table.take(index) + np.diff(table).take(index) * (place - below)
+
+    with ThreadPoolExecutor(layout.threads) as pool:
+        shares = list(pool.map(share, atoms, centres.astype(np.float32)))
+    free = np.zeros_like(blocks.weights)
+    for near, values in shares:
         free[near] += values
-        shares.append((near, values.astype(np.float32)))
     differences = np.stack([free - spins.sum(axis=0), spins[0] - spins[-1]]) * (
         blocks.weights / (free + 1e-30)
     )
