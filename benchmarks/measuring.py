@@ -40,7 +40,10 @@ def dfjx_gradient(job: Path, *options: str, threads: int = 2, repeat: int = 1, i
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "dfjx", "run", str(job), "--task", "gradient", *options]
         command += ["--threads", str(threads), "--out", folder, "--fresh", "--json", "--quiet"]
-        runs = [measure(command, {"DFJX_ISA": isa} if isa else None) for _ in range(repeat)]
+        environment = {"DFJX_ISA": isa} if isa else {}
+        if isa == "avx2":  # the linear algebra is held to it too
+            environment["OPENBLAS_CORETYPE"] = "Haswell"
+        runs = [measure(command, environment) for _ in range(repeat)]
     return sorted(runs, key=lambda run: run.seconds)[repeat // 2]
 
 
