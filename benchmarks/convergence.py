@@ -133,9 +133,12 @@ def solved(keys: dict[str, Any], observer: Observer | None = None) -> Solution:
 def run_set(name: str, overrides: dict[str, Any]) -> int:
     """Prints a row for each case, and returns the number of failures."""
     print(f"\n{name:36}{'method':18}{'energy':>16}{'<S^2>':>8}{'builds':>8}")
-    builds, failures = [], 0
+    builds, done, failures = [], [], 0
     for title, keys, target in SETS[name]():
         job = {"functional": "pbe", "scheme": "df-jx"} | keys | overrides
+        if job in done:  # an override has made two cases the same
+            continue
+        done.append(job)
         solution = solved(job)
         verdict = "" if target is None else f"{solution.energy - target:+.1e} from the reference"
         if not solution.converged or (target is not None and solution.energy > target + MARGIN):
