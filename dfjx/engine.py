@@ -1,5 +1,7 @@
 """Energies and gradients of one molecule with one method, at any number of geometries."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dfjx import linalg
@@ -108,6 +110,7 @@ class Engine:
             start = seed and guess.from_seed(system, seed, self.counts)
             if not (start and self._is_near(molecule.coordinates)) or system.orthonormal.dropped:
                 problem.aufbau = self._aufbau = [Aufbau(count) for count in self.counts]
+            problem.searched = bool(start and seed and seed.searched)
             state, converged = solve(
                 problem, cheap, start or guess.from_atoms(problem, cheap), fresh=not start
             )
@@ -119,7 +122,7 @@ class Engine:
         remember(state.density)
         assert self.latest_seed is not None
         if converged:
-            self._converged_seed = self.latest_seed
+            self._converged_seed = self.latest_seed = replace(self.latest_seed, searched=True)
 
         gradient = None
         if with_gradient and converged:
@@ -148,7 +151,7 @@ class Engine:
             orbital_density_builds=exact.builds if exact else 0,
             error=state.error,
             timings=dict(clock.seconds),
-            warnings=tuple(system.warnings),
+            warnings=tuple(filter(None, [*system.warnings, problem.doubt])),
             seed=self.latest_seed,
             orbitals=CanonicalOrbitals(system.orthonormal, state.focks, occupied, self.threads),
             overlap=overlap,

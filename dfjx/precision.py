@@ -1,4 +1,4 @@
-"""Every approximation that is made for speed alone, in one place, so that all can be switched off together."""
+"""The thresholds of screening and of single precision, in one place, so that all can be switched off together."""
 
 from dataclasses import dataclass, replace
 from typing import Any

@@ -31,6 +31,7 @@ class Seed:
     coordinates: np.ndarray
     basis: Basis
     occupied: tuple[np.ndarray, ...]  # for one or two spins: (basis functions, occupied orbitals)
+    searched: bool = False  # whether this method has looked for a lower state than this one
 
 
 @dataclass(frozen=True)

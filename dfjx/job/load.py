@@ -123,10 +123,10 @@ def _resolve(settings: Settings, frame: Frame | None, path: Path | None, context
     check_dispersion_elements(molecule, dispersion)
     orbitals, fit = choose_bases(molecule, settings.basis, settings.fitting_basis, context)
     check_electrons(molecule, orbitals.basis, settings, frame.source)
-    if molecule.charge < 0 and scheme != "df-j" and fit.uses_jfit:
-        context.notes.append(
-            "def2/J is not made for anions, whose df-jx energies can be several mEh off. "
-            "`fitting_basis: def2/JK` or `scheme: df-j` is more accurate."
+    if molecule.charge < 0 and scheme == "df-jx" and fit.is_universal_fit:
+        context.warnings.append(
+            "def2/J and def2/JK are not made for anions, whose df-jx energies can be 10 mEh off. "
+            "Use `fitting_basis: autoaux` or `scheme: df-j`."
         )
     occupied = electron_counts(molecule, orbitals.basis)[0]
     outputs = chosen_outputs(settings.outputs, occupied, basis_size(orbitals.basis))

@@ -15,6 +15,7 @@ ROUGH_TRUE_ERROR = (
     2e-2  # an orbital-density build may be rough if the one before it was further out than this
 )
 ROUGH_FLOOR = 2e-4  # what the coarse grid of a rough orbital-density build leaves of the error
+TWO_LEVEL_BUDGET = 0.4  # corrections save time but cost builds, so they get only this share of them
 SLOW_CORRECTION = 0.5  # the two-level iteration is given up if a correction leaves more of the error
 
 
@@ -81,7 +82,7 @@ def iterate_two_level(problem: Problem, cheap: FittedModel, raw: State, diis: Di
     while True:
         true = problem.build(problem.model, raw.density, "orbital density", rough)
         stalled = true.error > max(SLOW_CORRECTION * before, problem.tolerance)
-        if problem.is_converged(true) or stalled:
+        if problem.is_converged(true) or stalled or problem.builds > TWO_LEVEL_BUDGET * problem.budget:
             return true
         model = CorrectedModel(cheap, true, raw)
         # The true residual is that of the correction's error, so DIIS can mix corrections too.

@@ -26,11 +26,11 @@ def _is_unrestricted_singlet(problem: Problem) -> bool:
     return len(problem.counts) == 2 and problem.counts[0] == problem.counts[1]
 
 
-def doubtful_gap(problem: Problem, fresh: bool) -> float:
-    """The gap below which to search. An earlier solution has had its search, unless levels have crossed since."""
+def doubtful_gap(problem: Problem) -> float:
+    """The gap below which to search. A start that has had its search needs another only if levels have crossed."""
     if _is_unrestricted_singlet(problem):
         return UNRESTRICTED_SINGLET_GAP
-    if not fresh:
+    if problem.searched:
         return 0.0
     return RESTRICTED_GAP if len(problem.counts) == 1 else OPEN_SHELL_GAP
 
@@ -45,11 +45,11 @@ def has_gap(problem: Problem, state: State, gap: float) -> bool:
     return True
 
 
-def lowest_state(problem: Problem, cheap: FittedModel, point: Point, fresh: bool) -> State:
+def lowest_state(problem: Problem, cheap: FittedModel, point: Point) -> State:
     """The end of the budget only ends the search, unless it stops a singlet from breaking its symmetry."""
     note = problem.observer.note
     try:
-        while min(point.gaps) < doubtful_gap(problem, fresh):
+        while min(point.gaps) < doubtful_gap(problem):
             lower = _downhill(problem, cheap, point) or _exchanged(problem, cheap, point)
             if lower is None:
                 note("No lower state was found.")
@@ -59,14 +59,14 @@ def lowest_state(problem: Problem, cheap: FittedModel, point: Point, fresh: bool
     except BudgetSpent:
         gain = point.state.energy - problem.lowest[problem.model].energy
         if gain < SAME_STATE + problem.noise:
-            note("No Fock build is left for the search; the converged state is kept.")
+            problem.doubt = "The gap is small, and no Fock build was left to rule out a lower state."
         elif _is_unrestricted_singlet(problem) and not _is_broken(problem, point.state):
             raise
         else:
-            note(
-                f"A state at least {gain:.1e} hartree lower exists, but no Fock build is left to converge it; "
-                "the converged state is kept. Raise `scf.max_iterations`."
+            problem.doubt = (
+                f"A state at least {gain:.1e} hartree lower exists, but no Fock build was left for it."
             )
+        problem.doubt += " The converged state is kept. Raise `scf.max_iterations` and run again."
     return point.state
 
 

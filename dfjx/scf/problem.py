@@ -39,6 +39,8 @@ class Problem:
         self.tolerance, self.budget = tolerance, budget
         self.observer, self.on_progress = observer, on_progress
         self.builds = 0
+        self.searched = False  # whether the start has had its search for a lower state
+        self.doubt = ""  # a warning, if this search was cut short
         self.lowest: dict[Model, State] = {}  # with integer occupations, of `model` and of the cheap one
         self.progress: Density | None = None  # the latest that was not a step uphill
         self.noise = max(LEAST_NOISE, NOISE_AT_1000 * (self.basis.size / 1000) ** 2)  # of an energy

@@ -30,11 +30,11 @@ def _converged(problem: Problem, cheap: FittedModel, start: Density, fresh: bool
     if trouble := _trouble(problem, state):
         problem.observer.note(f"{trouble}; minimising the energy directly, from the lowest state so far.")
         point = rescue(problem, cheap, fresh)
-    elif _is_doubtful(problem, state, fresh):
+    elif _is_doubtful(problem, state):
         point = Point.of(problem.system, state)
     else:
         return state
-    final = lowest_state(problem, cheap, point, fresh)
+    final = lowest_state(problem, cheap, point)
     if final is not state:
         for spin in problem.aufbau:  # its empty orbitals belong to another state
             spin.empty = None
@@ -57,8 +57,8 @@ def _trouble(problem: Problem, state: State) -> str:
     return ""
 
 
-def _is_doubtful(problem: Problem, state: State, fresh: bool) -> bool:
-    gap = doubtful_gap(problem, fresh)
+def _is_doubtful(problem: Problem, state: State) -> bool:
+    gap = doubtful_gap(problem)
     if gap == 0 and problem.builds <= 2:  # the start was this very state
         return False
     tracked = gap <= TRACKED_GAP and all(spin.tracked for spin in problem.aufbau)

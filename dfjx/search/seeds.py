@@ -32,7 +32,7 @@ def extrapolated(nearest: Seed, others: list[Seed], coordinates: np.ndarray, ove
         spin + np.tensordot(weights, spin_changes, axes=1)
         for spin, spin_changes in zip(nearest.occupied, zip(*changes, strict=True), strict=True)
     )
-    return Seed(coordinates, nearest.basis, occupied)
+    return Seed(coordinates, nearest.basis, occupied, nearest.searched)
 
 
 def _change(start: Seed, end: Seed, duals: list[np.ndarray]) -> list[np.ndarray] | None:

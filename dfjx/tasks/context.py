@@ -71,6 +71,9 @@ class TaskContext(Observer):
         self._restored = None
         self._show_scf = show_scf
         solution = self.engine.evaluate(coordinates, gradient, tolerance, seed)
+        if self.evaluations == 0:  # only the first SCF searches for lower states, and may doubt its own
+            for text in solution.warnings:
+                self.log.warn(text)
         self.evaluations += 1
         self.total_iterations += solution.iterations
         for step, seconds in solution.timings.items():

@@ -189,6 +189,12 @@ def test_doubtful_basis_gets_a_warning(symbol, keys, expected):
 
 def test_notes():
     assert "Cartesian" in atom_job("Ne", basis="6-31G(d)").notes[0]
-    assert "anions" in atom_job("F", charge=-1).notes[0]
+    assert all(
+        "anions" in atom_job("F", charge=-1, fitting_basis=fit).warnings[0] for fit in ("def2/j", "def2/jk")
+    )
     assert atom_job("Ne", basis="6-311G(d)").notes == atom_job("Ne", basis="6-31G").notes == ()
-    assert atom_job("F", charge=-1, scheme="df-j").notes == ()
+    assert (
+        atom_job("F", charge=-1, scheme="df-j").warnings
+        == atom_job("F", charge=-1, fitting_basis="autoaux").warnings
+        == ()
+    )

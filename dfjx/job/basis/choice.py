@@ -44,7 +44,7 @@ class ChosenBasis(Struct, frozen=True):
     basis: Basis
     name: str  # for people to read
     job_value: BasisChoice  # gives the same functions again, without any file
-    uses_jfit: bool
+    is_universal_fit: bool  # def2/J or def2/JK, for some element
 
 
 def choose_bases(
@@ -214,5 +214,5 @@ def _chosen(molecule: Molecule, picks: dict[str, _Pick]) -> ChosenBasis:
         tuple(basis),
         name if len(elements_by_name) > 1 else next(iter(elements_by_name)),
         values if len(distinct) > 1 else distinct.pop(),
-        any(universal_fit(each) == "jfit" for each in elements_by_name),
+        any(universal_fit(each) for each in elements_by_name),
     )
