@@ -227,13 +227,13 @@ def test_an_unfinished_broken_symmetry_is_unconverged_and_can_go_on():
 
 
 def test_a_search_that_runs_out_of_builds_keeps_the_converged_state():
-    log, again = Recorder(), Recorder()
+    log = Recorder()
     expected = solve(OXYGEN, observer=log, gradient=True)
     budget = [step.label for step in log.iterations].index("exchanged") + 1
-    found = solve(OXYGEN, observer=again, gradient=True, scf={"max_iterations": budget})
+    found = solve(OXYGEN, gradient=True, scf={"max_iterations": budget})
     assert found.energy == pytest.approx(expected.energy, abs=1e-9)
     assert found.gradient == pytest.approx(expected.gradient, abs=1e-7)
-    assert "No Fock build is left" in again.notes[-1]
+    assert any("no Fock build was left" in warning for warning in found.warnings)
 
 
 def test_a_build_that_is_not_finite_ends_as_unconverged(monkeypatch):
