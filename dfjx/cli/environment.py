@@ -4,7 +4,8 @@ import os
 import sys
 
 # Idle OpenBLAS and OpenMP threads spin before they sleep, on the cores that the other pool needs.
-_SHORT_WAITS = {"OPENBLAS_THREAD_TIMEOUT": "12", "GOMP_SPINCOUNT": "3000"}
+# These waits, 2^18 cycles for OpenBLAS, just bridge the gap between two calls, where waking would cost more.
+_SHORT_WAITS = {"OPENBLAS_THREAD_TIMEOUT": "18", "GOMP_SPINCOUNT": "10000"}
 
 
 def prepare() -> None:
