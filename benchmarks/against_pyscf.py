@@ -23,8 +23,7 @@ def pyscf_gradient(ours: dict, threads: int) -> Run:
         "megabytes": 0.85e-6 * resources.memory_limit(None).value,
     } | {key: ours["job"][key] for key in ("basis", "functional")}
     environment = {"OMP_NUM_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"}
-    if "avx2" in available_instruction_sets():  # PySCF's own OpenBLAS takes recent CPUs for old ones
-        environment["OPENBLAS_CORETYPE"] = "Haswell"
+    job["avx2"] = "avx2" in available_instruction_sets()
     return measure(
         [sys.executable, str(Path(__file__).with_name("pyscf_peer.py")), json.dumps(job)], environment
     )

@@ -4,29 +4,36 @@ It omits the derivatives of the grid weights, as it does by default. benchmarks/
 """
 
 import json
+import os
 import sys
 import time
 from typing import Any
 
 import numpy as np
 import scipy.linalg
-from pyscf import dft, gto
 
 LEVELS = range(4)
 
 
-def finest_level(molecule: gto.Mole, most_points: int) -> int:
+def finest_level(grids: Any, most_points: int) -> int:
+    molecule = grids.mol
+
     def points(level: int) -> int:
-        atoms = dft.Grids(molecule).set(level=level).gen_atomic_grids(molecule)
+        atoms = grids.set(level=level).gen_atomic_grids(molecule)
         return sum(len(atoms[molecule.atom_symbol(atom)][1]) for atom in range(molecule.natm))
 
     return max(level for level in LEVELS if points(level) <= most_points)
 
 
 def main(job: dict[str, Any]) -> None:
+    # PySCF's own OpenBLAS takes recent CPUs for old ones. NumPy's and SciPy's are loaded, and keep their choice.
+    if job["avx2"]:
+        os.environ["OPENBLAS_CORETYPE"] = "Haswell"
+    from pyscf import dft, gto
+
     molecule = gto.M(atom=job["atoms"], basis=job["basis"], max_memory=job["megabytes"], verbose=0)
     solver = dft.RKS(molecule, xc=job["functional"]).density_fit(auxbasis="def2-universal-jfit")
-    solver.grids.level = finest_level(molecule, job["points"])
+    solver.grids.level = finest_level(solver.grids, job["points"])
     factor = np.linalg.cholesky(solver.get_ovlp())
 
     def is_converged(step: dict[str, Any]) -> bool:
