@@ -9,27 +9,22 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from measuring import Run, dfjx_gradient, processor
-from scipy.spatial.transform import Rotation
 
 from dfjx import memory
 from dfjx.job import load_job
 
 WATER = np.array([[0, 0, 0], [0, 0.757, 0.587], [0, -0.757, 0.587]])
 SPACING = 3.1  # ångström: the density of the liquid
-CLEARANCE = 1.9  # between the atoms of two molecules
 
 
 def cluster(count: int) -> str:
-    """A ball of randomly turned molecules on a cubic lattice. Compact shapes are the hardest to screen."""
-    sites = np.array(list(itertools.product(range(-5, 6), repeat=3))) - [0.3, 0.2, 0.1]
-    sites = SPACING * sites[np.argsort(np.linalg.norm(sites, axis=1))]
-    random, atoms = np.random.default_rng(0), np.empty((0, 3))
-    for site in sites[:count]:
-        while True:
-            molecule = site + Rotation.random(rng=random).apply(WATER)
-            if np.linalg.norm(molecule[:, None] - atoms, axis=2).min(initial=9) > CLEARANCE:
-                break
-        atoms = np.vstack([atoms, molecule])
+    """A ball of molecules on a cubic lattice. Compact shapes are the hardest to screen.
+
+    Neighbours point opposite ways: the field of random dipoles would close the gap of a large cluster.
+    """
+    lattice, centre = np.array(list(itertools.product(range(-5, 6), repeat=3))), [0.3, 0.2, 0.1]
+    sites = lattice[np.argsort(np.linalg.norm(lattice - centre, axis=1))[:count]]
+    atoms = np.vstack([SPACING * site + WATER * (1 - 2 * (site.sum() % 2)) for site in sites])
     lines = (
         f"{symbol} {x:.5f} {y:.5f} {z:.5f}\n" for symbol, (x, y, z) in zip("OHH" * count, atoms, strict=True)
     )
