@@ -139,7 +139,7 @@ def peak(isa: str) -> float:
     """Double-precision operations a second, from independent fused multiply-adds. Single precision has twice that."""
     size, flag = (64, "-mavx512f") if isa == "avx512" else (32, "-mavx2")
     with tempfile.TemporaryDirectory() as folder:
-        flags = ["-O2", "-shared", "-fPIC", "-mfma", flag, f"-DBYTES={size}", "-o", f"{folder}/{isa}.so"]
+        flags = ["-O3", "-shared", "-fPIC", "-mfma", flag, f"-DBYTES={size}", "-o", f"{folder}/{isa}.so"]
         subprocess.run(["cc", *flags, "-x", "c", "-"], input=PEAK_SOURCE, text=True, check=True)
         spin = ctypes.CDLL(f"{folder}/{isa}.so").spin
     return 10**7 * 12 * 2 * size / 8 / best_time(lambda: spin(ctypes.c_long(10**7), ctypes.c_double(0.5)))
