@@ -76,8 +76,11 @@ class OrbitalXc:
                 screening,
             )
         (potential, lower, _), work = self._last, self._pass(factors, screening)
+        # With one orbital, tau vanishes where the density is level. The potential of tau_W/tau is singular
+        # there, and the rounding errors of its increments would stay in the matrix.
+        single = screening.single_matrix * all(factor.shape[1] != 1 for factor in factors)
         with linalg.blas_threads(1):
-            energy = work.update(self.evaluator, self.functional, potential, lower, screening.single_matrix)
+            energy = work.update(self.evaluator, self.functional, potential, lower, single)
         return energy, [triangle + np.tril(triangle, -1).T for triangle in lower]
 
     def gradient(self, factors: Sequence[np.ndarray]) -> np.ndarray:

@@ -35,6 +35,15 @@ def test_energy_dipole_and_levels(geometry, functional):
     assert levels == pytest.approx(np.atleast_2d(peer.mo_energy)[:, :6], abs=2e-5)
 
 
+def test_tpss_converges_with_a_grid_point_where_tau_vanishes():
+    """At this distance a point lies almost at the middle of the bond."""
+    settings = {"basis": "def2-qzvpp", "functional": "tpss", "grid": {"radial": 75, "angular": 302}}
+    engine = engine_for("H 0 0 0\nH 0 0 0.74189156", **settings)
+    solution = engine.evaluate()
+    assert solution.converged
+    assert solution.energy == pytest.approx(pyscf_solver(engine, "tpss").kernel(), abs=1e-7)
+
+
 def test_one_shot_is_the_functional_of_the_pbe_orbitals():
     engine = engine_for(WATER, functional="tpss", scheme="one-shot", grid="coarse")
     solution = engine.evaluate()
