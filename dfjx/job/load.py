@@ -125,7 +125,7 @@ def _resolve(settings: Settings, frame: Frame | None, path: Path | None, context
     check_electrons(molecule, orbitals.basis, settings, frame.source)
     if molecule.charge < 0 and scheme == "df-jx" and fit.is_universal_fit:
         context.warnings.append(
-            "def2/J and def2/JK are not made for anions, whose df-jx energies can be 3 to 20 kcal/mol off. "
+            "def2/J and def2/JK are not made for anions, whose df-jx energies can be up to 20 kcal/mol off. "
             "Use `fitting_basis: autoaux` or `scheme: df-j`."
         )
     occupied = electron_counts(molecule, orbitals.basis)[0]
