@@ -100,10 +100,10 @@ def run_job(job: Job, options: RunOptions, compute: Compute | None = None) -> di
 
 def useful_threads(job: Job, limit: resources.Limit) -> int:
     """Unless they were asked for, no more than the job can keep busy."""
-    if limit.source in ("--threads", "OMP_NUM_THREADS"):
+    if limit.source in ("--threads", "OMP_NUM_THREADS") or job.conformers:
         return limit.value
     methods = [job.method, *([job.single_point.method] if job.single_point else [])]
-    kind = TASKS[job.task]
+    kind = job.kind
     has_hessian = job.frequencies or kind.has_frequencies == "always" or kind.crosses_barrier
     is_dear = has_hessian or any(method.scheme != "df-jx" for method in methods)
     work = max(basis_size(method.basis) for method in methods) * (DEAR_WORK if is_dear else 1)

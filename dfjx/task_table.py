@@ -1,6 +1,6 @@
 """Every value of the job key `task`, with all that other modules need to know of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 _MODES = (".modes.molden", ".ir.svg")
@@ -40,6 +40,7 @@ TASKS = {
         "search",
         "optimization.transition_state",
         gradients=12,
+        sections=("conformers",),
         constraints="obeyed",
         moves_atoms=True,
         crosses_barrier=True,
@@ -85,14 +86,28 @@ TASKS = {
         gradients=250,
         noun="reaction",
         other_ends=("product", "guess"),
-        sections=("reaction", "irc"),
+        sections=("reaction", "irc", "conformers"),
         constraints="refused",
         moves_atoms=True,
         crosses_barrier=True,
         has_frequencies="always",
         files=(".opt.xyz", ".modes.molden", ".path.xyz", ".profile.csv", ".profile.svg"),
     ),
+    "conformers": TaskKind(
+        "workflow",
+        "conformers.task.conformers",
+        gradients=300,
+        sections=("conformers",),
+        constraints="refused",
+        moves_atoms=True,
+        has_frequencies="if asked",
+        files=(".conformers.xyz", ".opt.xyz", *_MODES),
+    ),
 }
+# What `ts` becomes with the key `conformers`.
+SADDLE_CONFORMERS = replace(
+    TASKS["ts"], form="workflow", function="reaction.saddles.transition_state", gradients=300
+)
 SECTIONS = tuple(dict.fromkeys(section for kind in TASKS.values() for section in kind.sections))
 # What a job that is derived from another has only if it asks for it.
 TASK_KEYS = ("task", "frequencies", "outputs", "single_point", *SECTIONS)

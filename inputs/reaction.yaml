@@ -11,6 +11,7 @@ reaction:
     C   0.00   0.00   0.00
     N   1.17   0.00   0.00
     H   2.17   0.00   0.00
+conformers: true          # search those of both ends and of the saddle; a rigid molecule pays nothing for it
 single_point:             # the energies come from this method, the geometries and frequencies from the job's
   functional: PBE0
   basis: def2-TZVP

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self, TextIO
 
 from dfjx.output.log import emit
+from dfjx.wording import duration
 from dfjx.workflow.ledger.records import Record
 from dfjx.workflow.ledger.work import Work
 
@@ -54,13 +55,6 @@ class Progress:
             return ""
         elapsed = time.monotonic() - self._started
         return f"about {duration(elapsed * (self._cost / self._cost_done - 1))} left"
-
-
-def duration(seconds: float) -> str:
-    for size, unit in ((86400, "d"), (3600, "h"), (60, "min")):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.{1 if seconds < 10 * size else 0}f} {unit}"
-    return f"{seconds:.{1 if seconds < 10 else 0}f} s"
 
 
 def _make_bar(stream: TextIO | None, cost: float, count: int) -> Any:

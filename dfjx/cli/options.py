@@ -38,6 +38,9 @@ _JOB_KEYS: tuple[tuple[str, type, str, str], ...] = (
     ("scf.max_iterations", int, "N", "Limit on SCF iterations."),
     ("optimization.max_steps", int, "N", "Limit on geometry steps."),
     ("optimization.convergence", str, "loose|normal|tight", "When a geometry search ends."),
+    ("conformers.effort", str, "quick|normal|thorough", "Of a search for conformers."),
+    ("conformers.window", float, "X", "kcal/mol above the lowest conformer that are kept."),
+    ("conformers.seed", int, "N", "Of a search for conformers."),
 )
 
 
@@ -47,7 +50,9 @@ def job_options(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def with_overrides(*, frequencies: bool | None, outputs: tuple[str, ...], **arguments: Any) -> Any:
+        def with_overrides(
+            *, frequencies: bool | None, conformers: bool | None, outputs: tuple[str, ...], **arguments: Any
+        ) -> Any:
             overrides: dict[str, Any] = {}
             for key, *_ in keys:
                 section, _, name = key.rpartition(".")
@@ -55,6 +60,8 @@ def job_options(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command
                     (overrides.setdefault(section, {}) if section else overrides)[name] = value
             if frequencies is not None:
                 overrides["frequencies"] = frequencies
+            if conformers is not None:
+                overrides["conformers"] = conformers and overrides.get("conformers", True)
             if outputs:
                 overrides["outputs"] = [word.strip() for text in outputs for word in text.split(",") if word]
             return command(overrides=overrides, **arguments)
@@ -63,6 +70,9 @@ def job_options(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command
             with_overrides,
             *(_key_option(*row) for row in keys),
             click.option("--frequencies/--no-frequencies", default=None, help="Frequencies after a search."),
+            click.option(
+                "--conformers/--no-conformers", default=None, help="Search those of a ts or reaction."
+            ),
             click.option("--outputs", multiple=True, metavar="LIST", help="More files: molden,qcschema,..."),
         )
 

@@ -13,16 +13,13 @@ from dfjx.cli.options import JOB_PATH, common_options, job_options
 from dfjx.cli.places import COUNT, chosen_slurm, local_budget, slurm_options
 from dfjx.errors import NotConvergedError
 from dfjx.machine.environment import limit_threads
-from dfjx.machine.resources import MEGABYTE, thread_limit
+from dfjx.machine.resources import thread_limit
 from dfjx.machine.signals import stopping_on_signals
 from dfjx.output.log import emit
-from dfjx.task_table import TASKS
 
 if TYPE_CHECKING:
     from dfjx.workflow.executors.slurm_settings import SlurmSettings
     from dfjx.workflow.start import Place
-
-OWN_BYTES = 150 * MEGABYTE  # of this process, while its workers compute
 
 
 @click.command()
@@ -81,8 +78,8 @@ def _execute(
             started=started,
             is_remote=bool(slurm),
         )
-        if TASKS[job.task].form == "workflow":
-            document = start.run(job, run_options, _place(slurm, options))
+        if job.kind.form == "workflow":
+            document = start.run(job, run_options, _place(slurm, options, bool(job.conformers)))
         elif slurm:
             from dfjx.batch.remote_run import run_on_slurm
 
@@ -99,15 +96,15 @@ def _execute(
         raise NotConvergedError(document["problem"])
 
 
-def _place(slurm: "SlurmSettings | None", options: dict[str, Any]) -> "Place | None":
+def _place(slurm: "SlurmSettings | None", options: dict[str, Any], has_pool: bool) -> "Place | None":
+    """A job that `has_pool` makes one of its own unless it is given a place."""
     if slurm:
         from dfjx.workflow.executors.slurm import Slurm
 
         return lambda ledger: nullcontext(Slurm(ledger, slurm))
-    if (options["workers"] or 1) == 1:
+    if (workers := options.get("workers")) is None or (workers == 1 and not has_pool):
         return None
-    from dfjx.workflow.executors.pool import Pool
+    from dfjx.workflow.start import in_pool
 
-    budget = local_budget(options["threads"], options["memory"], options["workers"])
-    left = max(budget.memory - OWN_BYTES, budget.memory // 2)
-    return lambda ledger: Pool(ledger, replace(budget, memory=left), warm=budget.workers)
+    budget = local_budget(options["threads"], options["memory"], workers)
+    return in_pool(budget.threads, budget.memory, budget.workers)

@@ -10,6 +10,7 @@ import numpy as np
 from dfjx.job.outputs import Outputs
 from dfjx.job.settings import HessianRoute, Task
 from dfjx.job.task_settings import (
+    ConformerSettings,
     IrcSettings,
     NebSettings,
     OptimizationSettings,
@@ -19,6 +20,7 @@ from dfjx.job.task_settings import (
 )
 from dfjx.method import Method, ScfSettings
 from dfjx.molecule.molecule import Molecule
+from dfjx.task_table import SADDLE_CONFORMERS, TASKS, TaskKind
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,18 @@ class Job:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     resolved: dict[str, Any]  # plain job keys that give this job again, and refer to no file
+    conformers: ConformerSettings | None = None  # if they are searched
+    starts: tuple[np.ndarray, ...] = ()  # more shapes of `molecule`, for that search
+
+    @property
+    def kind(self) -> TaskKind:
+        return SADDLE_CONFORMERS if self.task == "ts" and self.conformers else TASKS[self.task]
+
+    @property
+    def isotopes(self) -> list[int]:
+        """Mass numbers or 0, if any atom has one."""
+        masses = self.given_masses
+        return [round(masses.get(atom, 0)) for atom in range(len(self.molecule.numbers)) if masses]
 
     @property
     def keys_to_run(self) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from dfjx.basis.shells import basis_size, electron_counts
 from dfjx.errors import InputError
-from dfjx.job import single_point
+from dfjx.job import conformer_rules, single_point
 from dfjx.job.basis.choice import choose_bases
 from dfjx.job.basis.diffuse import anion_warnings
 from dfjx.job.basis.exact_exchange import choose_exchange_basis
@@ -31,7 +31,7 @@ from dfjx.job.other_ends import check_reaction, other_structures
 from dfjx.job.outputs import chosen_outputs
 from dfjx.job.problems import SettingError, quoted
 from dfjx.job.settings import Settings
-from dfjx.job.structure import lowest_multiplicity, read_frame, settled_frame, to_molecule
+from dfjx.job.structure import each_frame, lowest_multiplicity, read_frame, settled_frame, to_molecule
 from dfjx.job.task_settings import check_task_settings
 from dfjx.job.text import read_text
 from dfjx.job.validation import normalised, to_settings
@@ -123,6 +123,8 @@ def _merged(keys: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
             old, value = ({"name": each} if isinstance(each, str) else each for each in (old, value))
             if {"name", "epsilon"} & value.keys():  # another solvent, in the same model
                 old = {key: old[key] for key in ("model", "radii", "variant") if key in old}
+        if value is True and isinstance(old, dict):  # a section that is switched on again
+            value = {}
         merged[name] = old | value if isinstance(old, dict) and isinstance(value, dict) else value
     return merged
 
@@ -130,10 +132,18 @@ def _merged(keys: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
 def _resolve(settings: Settings, frame: Frame | None, path: Path | None, context: Context) -> Job:
     functional, dispersion = chosen_functional(settings, context)
     scheme = chosen_scheme(settings, functional)
-    as_read = frame or read_frame(settings.geometry, ("geometry",), context)
+    search = conformer_rules.chosen_search(settings)
+    frames = each_frame(settings.geometry, ("geometry",), context) if frame is None else iter([frame])
+    is_many = frame or settings.task == "conformers"
+    as_read = next(frames) if is_many else read_frame(settings.geometry, ("geometry",), context)
     frame = settled_frame(as_read, settings, context)
     molecule = to_molecule(frame, context)
     check_elements(molecule, functional, dispersion)
+    starts = []
+    if search:
+        conformer_rules.check_search(settings, molecule)
+        starts = conformer_rules.more_starts(frames if is_many else (), search, frame, settings, context)
+        search = replace(search, starts=tuple(start.block() for start in starts))
     orbitals, fit = choose_bases(
         molecule, orbital_basis(settings, functional), settings.fitting_basis, scheme, context
     )
@@ -168,7 +178,7 @@ def _resolve(settings: Settings, frame: Frame | None, path: Path | None, context
     )
 
     grid = settings.grid
-    resolved = _with_lists(msgspec.to_builtins(settings))
+    resolved = _with_lists(msgspec.to_builtins(replace(settings, conformers=search or False)))
     resolved |= (
         frame.job_keys()
         | environment.job_keys
@@ -227,6 +237,8 @@ def _resolve(settings: Settings, frame: Frame | None, path: Path | None, context
         notes=tuple(dict.fromkeys(context.notes)),
         warnings=tuple(dict.fromkeys(context.warnings)),
         resolved=resolved,
+        conformers=search,
+        starts=tuple(to_molecule(start, context).coordinates for start in starts),
     )
 
 

@@ -83,9 +83,11 @@ def warn_of_doubtful_settings(settings: Settings, context: Context) -> None:
     grid = settings.grid
     if not isinstance(grid, str) and (grid.radial < ROUGH_GRID.radial or grid.angular < ROUGH_GRID.angular):
         context.warnings.append(f"A grid of {grid.radial} x {grid.angular} points gives only rough numbers.")
-    if context.is_overridden(("task",)):
-        return  # a job file may well be run for a task other than its own
     kind = TASKS[settings.task]
+    if context.is_overridden(("task",)):  # a job file may well be run for a task other than its own
+        if context.overrides.get("conformers") and "conformers" not in kind.sections:
+            context.warnings.append(f"Task {settings.task} searches no conformers. Use `--task conformers`.")
+        return
     refines = "neb" in kind.sections and settings.neb.refine
     followed = kind.has_frequencies != "never" or refines
     if settings.frequencies and not followed:

@@ -7,7 +7,6 @@ from dfjx.basis.shells import electron_counts
 from dfjx.job import Job
 from dfjx.scf.memory import CUBES, MODULE_BYTES, SEARCHES, SMILES, Estimate, estimate
 from dfjx.solution import Sizes
-from dfjx.task_table import TASKS
 
 ANALYTIC_GRADIENTS = 8  # the time of a df-jx Hessian, in first gradients of df-jx
 GRADIENTS_PER_ATOM = {"differences": 4.0, "corrected": 1.0}  # in first gradients of the job's method
@@ -52,7 +51,7 @@ def job_needs(job: Job, threads: int) -> Needs:
 
 def _later_bytes(job: Job, own: Estimate) -> int:
     """Of the libraries that the job has yet to load, and of a band's images."""
-    form = TASKS[job.task].form
+    form = job.kind.form
     used = {SEARCHES: form != "point", SMILES: form == "workflow", CUBES: job.outputs.cubes}
     libraries = sum(MODULE_BYTES[module] for module in used if used[module] and module not in sys.modules)
     images = job.neb.images if job.product else 0
@@ -61,7 +60,10 @@ def _later_bytes(job: Job, own: Estimate) -> int:
 
 def _with_hessians(needs: Needs, job: Job, threads: int, own: Estimate, later: int) -> Needs:
     saddle = job.task in ("ts", "reaction") or (job.task == "neb" and job.neb.refine)
-    wanted = (job.frequencies and (saddle or job.task == "optimize")) or job.task in ("frequencies", "irc")
+    wanted = (job.frequencies and (saddle or job.task in ("optimize", "conformers"))) or job.task in (
+        "frequencies",
+        "irc",
+    )
     wanted |= job.task == "optimize" and job.optimization.escape_saddles
     whole = 3 if job.task == "reaction" else int(wanted)
     if not (saddle or whole):

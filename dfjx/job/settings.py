@@ -7,6 +7,7 @@ from msgspec import Meta
 
 from dfjx.job.limits import MASS_RANGE, MAX_MULTIPLICITY, RADIAL_POINTS
 from dfjx.job.task_settings import (
+    ConformerSettings,
     Geometry,
     IrcSettings,
     NebSettings,
@@ -122,7 +123,7 @@ class Settings(Section, frozen=True, kw_only=True):
         | None
     ) = None
     task: Task = "energy"
-    frequencies: Annotated[bool, Meta(description="Follow optimize or ts by frequencies.")] = False
+    frequencies: Annotated[bool, Meta(description="Follow a search by frequencies.")] = False
     hessian: Annotated[HessianRoute, Meta(description="auto is analytic where that is possible.")] = "auto"
     scf: ScfSection = ScfSection()
     optimization: OptimizationSettings = OptimizationSettings()
@@ -130,6 +131,7 @@ class Settings(Section, frozen=True, kw_only=True):
     scan: ScanSettings = ScanSettings()
     neb: NebSettings = NebSettings()
     reaction: ReactionSettings = ReactionSettings()
+    conformers: bool | ConformerSettings = False
     thermochemistry: ThermochemistrySettings = ThermochemistrySettings()
     single_point: SinglePointSection | None = None
     outputs: tuple[Literal["molden", "qcschema", "cube"] | CubeSection, ...] = ()

@@ -1,6 +1,7 @@
 """From the job's geometry, units, charge and multiplicity to a molecule."""
 
-from itertools import islice
+from collections.abc import Iterator
+from itertools import chain, islice
 
 import numpy as np
 from msgspec.structs import replace
@@ -24,12 +25,23 @@ from dfjx.units import ANGSTROM_PER_BOHR
 
 def read_frame(value: Geometry, key: Key, context: Context) -> Frame:
     """The one structure of a file, a block or a SMILES string."""
+    first, *others = islice(each_frame(value, key, context), 2)
+    if others:
+        raise InputError(
+            f"{first.source}: there are several frames; the second has its first atom on line "
+            f"{others[0].atoms[0].line}. Keep one structure, or run them all with `dfjx batch`."
+        )
+    return first
+
+
+def each_frame(value: Geometry, key: Key, context: Context) -> Iterator[Frame]:
     line = context.line_of(key)
     source, first_line = str(context.file) if line else ".".join(key), line or 1
     if not isinstance(value, str):
         from dfjx.job.geometry.smiles import smiles_frame
 
-        return smiles_frame(Line(without_typography(value.smiles).strip(), first_line, source))
+        yield smiles_frame(Line(without_typography(value.smiles).strip(), first_line, source))
+        return
     text, path = value, context.path_for(key, value.strip())
     if in_file := "\n" not in value.strip() and (is_file(path) or not _is_atom_line(value)):
         try:
@@ -44,16 +56,11 @@ def read_frame(value: Geometry, key: Key, context: Context) -> Frame:
             f"{MAX_GEOMETRY_BYTES // 2**20} MB. For many frames use `dfjx batch`."
         )
     frames = parse_frames(text, source, first_line)
-    first, *others = islice(frames, 2)
-    if others:
-        raise InputError(
-            f"{first.source}: there are several frames; the second has its first atom on line "
-            f"{others[0].atoms[0].line}. Keep one structure, or run them all with `dfjx batch`."
-        )
+    first, *second = islice(frames, 2)
     if in_file:
         (first,) = with_sidecars([first], path)
     context.input_files += first.other_files
-    return first
+    yield from chain([first], second, frames)
 
 
 def _is_atom_line(value: str) -> bool:

@@ -112,6 +112,17 @@ class ReactionSettings(Section, frozen=True):
     open_stereo: OpenStereo = OpenStereo()
 
 
+class ConformerSettings(Section, frozen=True):
+    """The search for conformers, of a molecule or of the ends and the saddle of a reaction."""
+
+    effort: Literal["quick", "normal", "thorough"] = "normal"
+    window: Annotated[float, Meta(ge=0, le=50, description="kcal/mol above the lowest that are kept.")] = 3.0
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
+    starts: Annotated[
+        tuple[str, ...], Meta(description="More structures to start from; files or blocks.")
+    ] = ()
+
+
 class ThermochemistrySettings(Section, frozen=True):
     """The ideal gas of rigid rotors and quasi-harmonic oscillators."""
 

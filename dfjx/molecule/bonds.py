@@ -8,6 +8,8 @@ from dfjx.molecule.elements import COVALENT_RADII, SYMBOLS
 from dfjx.units import ANGSTROM_PER_BOHR
 
 SLACK = 0.4  # Å beyond the sum of the covalent radii; a strong hydrogen bond is still longer
+# Å beyond the same sum. The last is 1 Å beyond a van der Waals contact.
+CLEARLY_BONDED, CLEARLY_APART, IN_TOUCH = 0.2, 0.8, 2.8
 NONMETALS = (1, 2, *range(5, 11), *range(14, 19), *range(32, 37), *range(51, 55), 85, 86)
 
 Bond = tuple[int, int]  # the lower number first

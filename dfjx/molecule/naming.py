@@ -1,4 +1,4 @@
-"""A SMILES string for a computed structure, by RDKit's perception of bond orders and stereochemistry."""
+"""A Lewis structure and a SMILES string for computed coordinates, by RDKit's perception of bond orders."""
 
 from typing import Any
 
@@ -17,6 +17,14 @@ def smiles_of(structure: Structure, charge: int, multiplicity: int) -> str | Non
         require_rdkit()
     except InputError:  # a name is not worth a finished calculation
         return None
+    from rdkit import Chem
+
+    molecule = lewis_structure(structure, charge, multiplicity)
+    return str(Chem.MolToSmiles(Chem.RemoveHs(molecule))) if molecule else None
+
+
+def lewis_structure(structure: Structure, charge: int, multiplicity: int) -> Any:
+    """RDKit's molecule, with the atoms in the same order and with their configuration; or None."""
     from rdkit import Chem, rdBase
     from rdkit.Chem.rdDetermineBonds import DetermineBondOrders
 
@@ -43,7 +51,7 @@ def smiles_of(structure: Structure, charge: int, multiplicity: int) -> str | Non
             )  # or as O2
             if Chem.GetFormalCharge(molecule) == charge and fits_spin:
                 Chem.AssignStereochemistryFrom3D(molecule)
-                return str(Chem.MolToSmiles(Chem.RemoveHs(molecule)))
+                return molecule
     return None
 
 

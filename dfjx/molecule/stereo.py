@@ -1,6 +1,6 @@
 """The configuration of a structure, read from its coordinates: centres, double bonds, axes and trans ligands."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import combinations, zip_longest
 from typing import Literal, NamedTuple
 
@@ -56,15 +56,15 @@ class Feature(NamedTuple):
 
     kind: Literal["centre", "double bond", "axis", "trans"]
     cores: tuple[int, ...]  # the central atom, or the two ends of the bond or axis
-    arms: tuple[int, ...]  # three neighbours of a centre, one of each end, or the two trans ligands
+    arms: tuple[int, ...]  # the neighbours of a centre, one of each end, or the two trans ligands
 
     def holds(self, coordinates: np.ndarray, places: Sequence[int] | dict[int, int] | None = None) -> bool:
         """Its sign, perhaps in another structure, where its atoms have these `places`."""
         cores, arms = (coordinates[[places[a] if places else a for a in part]] for part in self[1:])
         ways = arms - cores
         ways /= np.linalg.norm(ways, axis=1, keepdims=True)
-        if self.kind == "centre":
-            return bool(np.linalg.det(ways) > 0)
+        if self.kind == "centre":  # a fourth arm settles the sign where a saddle has flattened the others
+            return bool(np.linalg.det(ways[:3] - ways[3:].sum(axis=0)) > 0)
         if self.kind == "trans":
             return bool(ways[0] @ ways[1] < -0.5)
         normals = np.cross(ways, cores[1] - cores[0])
@@ -117,11 +117,18 @@ def unmarked(structure: Structure, marked: Collection[int]) -> set[int]:
 
 def same_stereoisomer(given: Structure, found: Structure) -> bool:
     """Whether some renumbering gives `found` the bonds and the configuration of `given`. A mirror image differs."""
+    return configuration_test(given, found)(found.coordinates)
+
+
+def configuration_test(
+    given: Structure, found: Structure, more: Sequence[Feature] = ()
+) -> Callable[[np.ndarray], bool]:
+    """`same_stereoisomer` for any coordinates of `found`, perhaps with `more` features of `given`."""
     ours, theirs = (graphs.atom_classes(each.kinds, each.bonds) for each in (given, found))
     if sorted(ours) != sorted(theirs):
-        return False
+        return lambda _: False
     around, near = (graphs.neighbours(len(ours), each.bonds) for each in (given, found))
-    facts = {feature: feature.holds(given.coordinates) for feature in features(given)}
+    facts = {feature: feature.holds(given.coordinates) for feature in (*features(given), *more)}
     arms = {atom for feature in facts for atom in feature.arms}
     # Other single atoms follow their neighbour, whose class says how many it has.
     order = [
@@ -131,7 +138,7 @@ def same_stereoisomer(given: Structure, found: Structure) -> bool:
     for feature in facts:
         due[max(feature.cores + feature.arms, key=order.index)].append(feature)
 
-    def extend(places: dict[int, int]) -> bool:
+    def extend(coordinates: np.ndarray, places: dict[int, int]) -> bool:
         if len(places) == len(order):
             return True
         atom = order[len(places)]
@@ -141,13 +148,29 @@ def same_stereoisomer(given: Structure, found: Structure) -> bool:
             fits = theirs[place] == ours[atom] and anchors <= set(near[place])
             if (
                 fits
-                and all(e.holds(found.coordinates, trial) == facts[e] for e in due[atom])
-                and extend(trial)
+                and all(e.holds(coordinates, trial) == facts[e] for e in due[atom])
+                and extend(coordinates, trial)
             ):
                 return True
         return False
 
-    return extend({})
+    return lambda coordinates: extend(coordinates, {})
+
+
+def hindered_axes(structure: Structure) -> list[Feature]:
+    """The biaryl bonds with three or four ortho substituents, which do not turn at room temperature."""
+    count, bonds = len(structure.numbers), structure.bonds
+    around, found = graphs.neighbours(count, bonds), []
+    for bond in sorted(bonds):
+        ortho = [[atom for atom in around[end] if atom not in bond] for end in bond]
+        flanks = [atom for pair in ortho for atom in pair if len(around[atom]) == 3]
+        bulky = sum(all(structure.numbers[other] > 1 for other in around[atom]) for atom in flanks)
+        if bulky >= 3 and all(len(pair) == 2 for pair in ortho):
+            beside = graphs.separations(count, frozenset(b for b in bonds if set(b).isdisjoint(bond)))
+            arms = ortho[0][0], ortho[1][0]
+            if all(beside[first, second] == 4 for first, second in ortho) and beside[arms] >= count:
+                found.append(Feature("axis", bond, arms))  # between two rings of six, with no bridge
+    return found
 
 
 def _at_atom(structure: Structure, around: list[list[int]], atom: int) -> Iterator[Feature]:
@@ -163,7 +186,7 @@ def _at_atom(structure: Structure, around: list[list[int]], atom: int) -> Iterat
         yield from (Feature("trans", (atom,), pair) for pair in trans)
         others = [pair[0] for pair in trans]
     if len(others) in (3, 4) and abs(np.linalg.det([ways[other] for other in others[:3]])) > graphs.FLAT:
-        yield Feature("centre", (atom,), tuple(others[:3]))
+        yield Feature("centre", (atom,), tuple(others))
 
 
 def _at_bonds(structure: Structure, around: list[list[int]]) -> Iterator[Feature]:

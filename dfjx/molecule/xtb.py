@@ -24,8 +24,12 @@ class Xtb:
         multiplicity: int | None = None,
         solvent: str | None = None,
         temperature: float = 300.0,
+        accuracy: float = 1.0,
     ) -> None:
-        """The multiplicity defaults to the lowest. `solvent` is ALPB's name; `temperature` is the electrons'."""
+        """The multiplicity defaults to the lowest. `solvent` is ALPB's name; `temperature` is the electrons'.
+
+        `accuracy` multiplies the thresholds; at 10 the gradient is good to 5e-5.
+        """
         if max(numbers) > HEAVIEST:
             raise InputError("GFN2-xTB has no parameters beyond radon.")
         self._libraries = ThreadpoolController()
@@ -36,12 +40,17 @@ class Xtb:
             "GFN2-xTB", np.array(numbers), apart, charge, unpaired, color=False, logger=lambda _: None
         )
         self._calculator.set("verbosity", 0)
+        self._calculator.set("accuracy", accuracy)
         self._calculator.set("temperature", temperature * BOLTZMANN)
         if solvent:
             try:
                 self._calculator.add("alpb-solvation", solvent)
             except TBLiteRuntimeError:
                 raise InputError(f"GFN2-xTB has no ALPB parameters for {solvent}.") from None
+
+    def forget(self) -> None:
+        """The next call starts from neutral atoms."""
+        self._last = None
 
     def __call__(self, coordinates: np.ndarray) -> tuple[float, np.ndarray]:
         """Energy and gradient. Each call starts from the charges of the one before."""

@@ -52,6 +52,7 @@ class Log:
         self._alerts = None if terminal else alerts
         self._path = path
         self._file = None
+        self._passing = 0  # the length of a line on the screen that the next must cover
         if path is not None:
             try:
                 self._file = open(path, "wb", buffering=0)  # noqa: SIM115
@@ -59,7 +60,8 @@ class Log:
                 raise write_failure(path, error) from None
 
     def line(self, text: str = "", style: str = "") -> None:
-        emit(self.terminal, text, style)
+        emit(self.terminal, text.ljust(self._passing), style)
+        self._passing = 0
         self.record(text)
 
     def record(self, text: str) -> None:
@@ -74,10 +76,10 @@ class Log:
     @contextmanager
     def meanwhile(self, text: str) -> Iterator[None]:
         """A line on a screen, which the next one replaces."""
-        screen = self.terminal if self.terminal and self.terminal.isatty() else None
-        if screen:
+        if self.terminal and self.terminal.isatty():
             with suppress(OSError):
-                print(text, end="\r", file=screen, flush=True)
+                print(text.ljust(self._passing), end="\r", file=self.terminal, flush=True)
+            self._passing = len(text)
         yield
 
     def section(self, title: str) -> None:

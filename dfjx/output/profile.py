@@ -24,11 +24,16 @@ class EnergyLevel:
 
     @classmethod
     def of(cls, name: str, results: Sequence[Mapping[str, Any]]) -> "EnergyLevel":
-        """At the level of the single points, if the results have them."""
-        parts = [
-            result.get("single_point") or {**result.get("thermochemistry", {}), "energy": result["energy"]}
-            for result in results
-        ]
+        """At the level of the single points if the results have them, and with the free energies of ensembles."""
+        parts = []
+        for result in results:
+            part = result.get("single_point") or {
+                **result.get("thermochemistry", {}),
+                "energy": result["energy"],
+            }
+            if "free_energy" in part and "ensemble" in result:
+                part = part | {"free_energy": result["ensemble"]["free_energy"]}
+            parts.append(part)
         keys = [key for key in SYMBOLS if all(key in part for part in parts)]
         return cls(name, {key: sum(part[key] for part in parts) for key in keys})
 

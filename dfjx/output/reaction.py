@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dfjx.output.conformers import in_brief
 from dfjx.output.log import Log
 from dfjx.output.profile import SYMBOLS, table
 from dfjx.wording import molar, standard_state
@@ -52,6 +53,8 @@ def show(log: Log, document: Mapping[str, Any], saddle_file: str) -> None:
         log.field(
             "Its path", "joins the given ends" if reaction["connected"] else "DOES NOT join the given ends"
         )
+    for n, (name, found) in enumerate(reaction.get("ensembles", {}).items()):
+        log.field("Conformers" * (n == 0), f"{name}: {in_brief(found)}")
     for route in reaction.get("other_routes", ()):
         above = route["above_lowest"]
         verdict = route["problem"] if above is None else f"{molar(above)} higher"

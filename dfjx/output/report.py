@@ -49,6 +49,10 @@ def settings(log: Log, job: Job, name: str, threads: int, limit: Limit) -> None:
         log.field("Exchange basis", f"{job.exchange_basis_name}, {functions}")
     log.field("Grid", f"{grid}, about {round(sizes.grid_points, -2):,} points")
     _environment(log, method)
+    if search := job.conformers:
+        log.field(
+            "Conformers", f"{search.effort} effort, within {search.window:g} kcal/mol, seed {search.seed}"
+        )
     if job.single_point:
         log.field("Single point", method_title(job.single_point.resolved))
     log.field("Reference", job.scf.reference)

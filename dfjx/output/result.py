@@ -12,7 +12,7 @@ import numpy as np
 from dfjx import kernels
 from dfjx.job import Job
 from dfjx.output.properties import Properties
-from dfjx.output.versions import versions
+from dfjx.output.versions import NUMERICAL_LIBRARIES, versions
 from dfjx.solution import Solution
 from dfjx.units import ANGSTROM_PER_BOHR
 from dfjx.wording import method_title
@@ -66,9 +66,10 @@ def body(solution: Solution, properties: Properties) -> dict[str, Any]:
 
 
 def provenance(job: Job, threads: int) -> dict[str, Any]:
+    libraries = NUMERICAL_LIBRARIES + ("rdkit", "tblite") * bool(job.conformers)
     return {
         "job": job.resolved,
-        "versions": versions() | {"sella": None},  # no longer used, but a key of released results
+        "versions": versions(libraries) | {"sella": None},  # no longer used, but a key of released results
         "machine": {"threads": threads, "instruction_set": kernels.instruction_set()},
         "notes": job.notes,
     }

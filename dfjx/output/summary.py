@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dfjx.output import reaction
+from dfjx.output import conformers, reaction
 from dfjx.output.log import Log
 from dfjx.task_table import TASKS
 from dfjx.wording import bond_motions, counted, formula, method_title, molar, standard_state
@@ -26,6 +26,8 @@ def show(log: Log, document: Mapping[str, Any]) -> None:
     for rows in (_search, _scan, _paths, _frequencies, _single_point):
         for label, text in rows(document):
             log.field(label, text)
+    if "ensemble" in document:
+        conformers.show(log, document, _file(document, ".conformers"))
 
 
 def scan_top(energies: list[float]) -> int | None:

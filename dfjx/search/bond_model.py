@@ -26,8 +26,14 @@ CLEARANCE, GEMINAL_CLEARANCE, IN_CONTACT = 1.3, 0.6, 2.2  # Å beyond the sum of
 
 
 class BondModel:
-    def __init__(self, structures: Sequence[Structure], progress: float) -> None:
-        """The two ends are in bohr, as is all that goes in and out."""
+    def __init__(
+        self, structures: Sequence[Structure], progress: float, like: np.ndarray | None = None
+    ) -> None:
+        """The two ends are in bohr, as is all that goes in and out.
+
+        A model for conformers has the bond lengths of the structure that it is `like`, and forgets the drawing.
+        """
+        self._like = like
         numbers, ends = structures[0].numbers, [each.coordinates for each in structures]
         self._open = [each.open_atoms for each in structures]
         self._numbers, self._count = numbers, len(numbers)
@@ -90,9 +96,11 @@ class BondModel:
             if graphs.separations(self._count, self._graphs[1 - side])[bond] == 2:  # it cannot get far
                 length = min(length, self._lengths[bond])
             self._lengths[bond] = self._lengths[bond[::-1]] = length
-        # A molecule that takes no part stays where it touches the reactant.
-        bystanders = (self._steps >= max(self._count, 9)) & (lengths[0] < single + IN_CONTACT)
-        self._springs[bystanders], self._lengths[bystanders] = CONTACT, lengths[0][bystanders]
+        if self._like is None:  # a molecule that takes no part stays where it touches the reactant
+            bystanders = (self._steps >= max(self._count, 9)) & (lengths[0] < single + IN_CONTACT)
+            self._springs[bystanders], self._lengths[bystanders] = CONTACT, lengths[0][bystanders]
+        else:
+            self._lengths = distances(self._like) * ANGSTROM_PER_BOHR
         clearances = single + np.where(self._steps == 2, GEMINAL_CLEARANCE, CLEARANCE)
         for end in lengths:  # hydrogen bonds and small rings are closer
             clearances = np.minimum(clearances, np.where(end > single + GEMINAL_CLEARANCE, end, np.inf))
@@ -132,7 +140,8 @@ class BondModel:
                 chain = [(before, first), (first, second), (second, after)]
                 if before != after and stiffness:
                     self._add("torsions", end, chain, stiffness * weight, period)
-                if before != after and is_reactant and self._changing.isdisjoint(map(_ordered, chain)):
+                is_drawn = is_reactant and self._like is None
+                if before != after and is_drawn and self._changing.isdisjoint(map(_ordered, chain)):
                     self._add("torsions", end, chain, AS_DRAWN, 1)
 
     def _add_transfers(self, ends: list[np.ndarray]) -> None:

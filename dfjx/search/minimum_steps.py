@@ -36,7 +36,8 @@ class _Seen(NamedTuple):
 class MinimumSteps:
     def __init__(self, numbers: Sequence[int], start: Point, constraints: Constraints) -> None:
         self._numbers, self._constraints = numbers, constraints
-        self._reach, self._length, self._expected = FIRST_REACH, 0.0, 0.0
+        self._reach, self._length = FIRST_REACH, 0.0
+        self.expected = 0.0  # the change in energy over the step that was proposed
         self._seen: list[_Seen] = []  # the next step starts from the last
         self._chart: Chart
         self._begin_at(start)
@@ -45,7 +46,7 @@ class MinimumSteps:
         model = self._quadratic()
         amounts = model.restricted_step(self._chart, self._reach)
         step = model.axes @ amounts
-        self._length, self._expected = self._chart.length(step), model.change(amounts)
+        self._length, self.expected = self._chart.length(step), model.change(amounts)
         return self._chart.after(step)
 
     def shorten(self) -> None:
@@ -54,7 +55,7 @@ class MinimumSteps:
     def learn(self, point: Point) -> None:
         """A step that rose by more than it should have fallen is taken back."""
         here, internals = self._seen[-1], self._chart.internals
-        change, expected, self._expected = point.energy - here.point.energy, self._expected, 0.0
+        change, expected, self.expected = point.energy - here.point.energy, self.expected, 0.0
         if expected < -ENERGY_NOISE and change > POOR * expected:
             self.shorten()
         elif expected >= -ENERGY_NOISE or change < GOOD * expected:

@@ -17,10 +17,20 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
+class Routine:
+    """A stage that is no DFT job. Its function writes the result file, with the `arguments` as its `job`."""
+
+    function: str  # as module.function within dfjx.workflow
+    arguments: dict[str, Any]
+    cost: float  # estimated core-seconds
+
+
+@dataclass(frozen=True)
 class Order:
     name: str  # of its files; no other stage of the workflow has it
-    job: Job
+    job: Job | Routine
     start: Start | None = None
+    group: str = ""  # of many like stages, which share a row of the timings and get no line on the terminal
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from dfjx import runner
 from dfjx.output.paths import CHECKPOINT
 from dfjx.tasks.context import Start
 from dfjx.units import ANGSTROM_PER_BOHR
-from dfjx.workflow.flow import Flow, Order
+from dfjx.workflow.flow import Flow, Order, Stage
 from dfjx.workflow.stages import Stages
 
 _CHECKPOINT_OF_0_1 = ".single_point" + CHECKPOINT
@@ -28,6 +28,11 @@ def with_single_point(stages: Stages) -> Flow[dict[str, Any]]:
     stage = yield [Order("single-point", job, Start(str(start.absolute()), is_same_method=False))]
     own.unlink(missing_ok=True)  # the stage has its own now
     stages.pass_on_warnings(stage, "Single point")
+    return with_result_of(stage, document)
+
+
+def with_result_of(stage: Stage, document: dict[str, Any]) -> dict[str, Any]:
+    """`document` with the single point that `stage` has computed at its geometry."""
     found = stage.result
     entry = {"method": found.method, "converged": found.converged, "iterations": found.scf.iterations}
     if not found.converged:

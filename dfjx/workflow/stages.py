@@ -20,17 +20,21 @@ from dfjx.job import Job, load_job
 from dfjx.job.corrections import faults
 from dfjx.job.digests import job_digest
 from dfjx.machine.files import atomic_file
+from dfjx.machine.resources import MEGABYTE
 from dfjx.output.paths import CHECKPOINT, OLD, STAGES, OutputPaths, write_failure
 from dfjx.task_table import TASK_KEYS
 from dfjx.tasks.context import Start, TaskContext
 from dfjx.units import ANGSTROM_PER_BOHR
 from dfjx.wording import method_title
 from dfjx.workflow.executors import Executor
-from dfjx.workflow.flow import Flow, Order, Stage, T
+from dfjx.workflow.flow import Flow, Order, Routine, Stage, T
 from dfjx.workflow.ledger.ledger import Ledger
 from dfjx.workflow.ledger.outcome import Outcome
 from dfjx.workflow.ledger.records import Fingerprint, Record
 from dfjx.workflow.ledger.work import Work
+from dfjx.workflow.pace import Pace
+
+ROUTINE_BYTES = 200 * MEGABYTE
 
 
 class Stages:
@@ -41,6 +45,8 @@ class Stages:
         self.records: list[dict[str, Any]] = []  # for the result document
         self.gradient_counts = {"computed": 0, "resumed": 0}
         self.scf_counts = {"solutions": 0, "total_iterations": 0}
+        self.pace = Pace()
+        self._groups: dict[str, str] = {}
         self._names: set[str] = set()
         self._set_aside: dict[str, list[Path]] = defaultdict(list)
         for path in self.folder.glob(f"*{OLD}"):
@@ -55,6 +61,7 @@ class Stages:
         *keys: Mapping[str, Any],
         atoms: Sequence[int] | None = None,
         after: Stage | None = None,
+        group: str = "",
     ) -> Flow[Stage]:
         """The workflow's job with these `keys`, perhaps for some `atoms` only, from the orbitals of `after`."""
         wanted = {key: value for key, value in self.job.keys_to_run.items() if key not in TASK_KEYS}
@@ -69,7 +76,7 @@ class Stages:
         job, start = self.derived(wanted), None
         if after and (orbitals := after.file(CHECKPOINT)):
             start = Start(str(orbitals), after.result.method == method_title(job.resolved))
-        return (yield [Order(name, job, start)])
+        return (yield [Order(name, job, start, group)])
 
     def derived(self, keys: Mapping[str, Any]) -> Job:
         return replace(load_job(keys), input_files=self.job.input_files)
@@ -135,14 +142,16 @@ class Stages:
                         finished.append(self._stage(work.record, resumed=True))
                     else:
                         executor.submit(work)
+                        self.pace.queue(order.name, work.cost)
                         running.append(order.name)
                 if not finished:
                     with (
-                        self.context.log.meanwhile(f"  {running[0]:<22}running"),
+                        self.context.log.meanwhile(f"  {running[0]:<22}{self.pace.bar() or 'running'}"),
                         self.context.timed("stages"),
                     ):
                         _, record = executor.wait()
                     running.remove(record.name)
+                    self.pace.finish(record.name)
                     finished.append(self._stage(record, resumed=False))
                 orders = flow.send(finished.popleft())
         except StopIteration as end:
@@ -158,12 +167,17 @@ class Stages:
 
     def _enter(self, order: Order, ledger: Ledger) -> Work:
         self._take(order.name)
-        digest = job_digest(order.job.resolved)
+        self._groups[order.name], job = order.group, order.job
+        digest = job_digest(job.arguments if isinstance(job, Routine) else job.resolved)
         wanted = Record(
             order.name, order.name, "queued", fingerprint=Fingerprint(digest, digest), is_stage=True
         )
         OutputPaths(self.folder, order.name).prepare()
-        work = Work.of(self.folder, wanted, order.job, order.start)
+        if isinstance(job, Routine):
+            needs = job.cost, ROUTINE_BYTES, 0
+            work = Work(str(self.folder), wanted, job.arguments, (), (), (), *needs, routine=job.function)
+        else:
+            work = Work.of(self.folder, wanted, job, order.start)
         record, work = ledger.queue(work, [order.name], self.context.fresh)
         return msgspec.structs.replace(work, record=record) if record.state == "done" else work
 
@@ -179,7 +193,7 @@ class Stages:
         self.context.log.line(f"  {'Stage':<22}{'Gradients':>10}{'Seconds':>10}{'Energy / Eh':>18}  Method")
 
     def _account_for(self, stage: Stage, resumed: bool) -> None:
-        result = stage.result
+        result, group = stage.result, self._groups[stage.name]
         gradients, seconds = sum(result.gradient_counts.values()), result.timings["total"]
         for kind, count in result.gradient_counts.items():
             self.gradient_counts["resumed" if resumed else kind] += count
@@ -190,12 +204,12 @@ class Stages:
         if not resumed:
             self.scf_counts["solutions"] += result.scf.solutions
             self.scf_counts["total_iterations"] += result.scf.total_iterations
-            self.context.timings[f"stages.{stage.name}"] += seconds
+            self.context.timings[f"stages.{group or stage.name}"] += seconds
         facts = {key: stage.document.get(key) for key in ("task", "method", "converged", "energy")}
         self.records.append(
             {"name": stage.name, **facts, "gradients": gradients, "seconds": seconds, "resumed": resumed}
         )
         remark = "; from the last run" * resumed
-        self.context.log.line(
+        (self.context.log.record if group else self.context.log.line)(
             f"  {stage.name:<22}{gradients:10d}{seconds:10.1f}{result.energy:18.8f}  {result.method}{remark}"
         )

@@ -2,6 +2,7 @@
 geometry: {smiles: "CBr.[Cl-]"}
 task: reaction
 reaction: {product: {smiles: "CCl.[Br-]"}}
+conformers: true
 basis: def2-SVP
 fitting_basis: jx-fit
 solvent: water

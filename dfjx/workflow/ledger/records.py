@@ -125,19 +125,22 @@ def read_result(folder: Path, record: Record) -> Result | None:
 
 def gist(document: dict[str, Any], content: bytes, fingerprint: Fingerprint) -> Result:
     better, view = document.get("single_point", {}), decisive_view(document.get("reaction", {}))
+    free_energies = [each.get("free_energy") for each in (document.get("thermochemistry", {}), better)]
+    if "ensemble" in document and free_energies[0] is not None:
+        free_energies[bool(better)] = document["ensemble"]["free_energy"]
     return Result(
         fingerprint=fingerprint,
         size=len(content),
         digest=digest(content),
         energy=float(document["energy"]),
         seconds=float(document["timings"]["total"]),
-        free_energy=document.get("thermochemistry", {}).get("free_energy"),
+        free_energy=free_energies[0],
         warnings=(
             *document.get("warnings", ()),
             *(f"{fault}; --fresh would compute it again." for fault in faults(document)),
         ),
         single_point_energy=better.get("energy"),
-        single_point_free_energy=better.get("free_energy"),
+        single_point_free_energy=free_energies[1],
         barrier=view.get("barrier"),
         free_energy_barrier=view.get("free_energy_barrier"),
         barrier_from=species(view, "reactant") if "barrier" in view else "",

@@ -8,7 +8,6 @@ import msgspec
 
 from dfjx.job import Job, load_job
 from dfjx.job.digests import isomer_digest
-from dfjx.task_table import TASKS
 from dfjx.tasks.context import Start
 from dfjx.wording import formula
 from dfjx.workflow.ledger.records import Record, State
@@ -31,6 +30,9 @@ class Work(msgspec.Struct, frozen=True):
     entered: bool = True  # False if somebody else was running the job when it was to be queued
     fills_memory: bool = False  # whether it takes what it is allowed, for a Hessian or exchange integrals
     start: Start | None = None
+    routine: str = (
+        ""  # a function of dfjx.workflow that is called in place of a task; `job` has its arguments
+    )
 
     @classmethod
     def of(cls, folder: Path, record: Record, job: Job, start: Start | None = None) -> "Work":
@@ -50,7 +52,7 @@ class Work(msgspec.Struct, frozen=True):
             input_files=tuple(dict.fromkeys(map(str, job.input_files))),
             notes=job.notes,
             warnings=job.warnings,
-            cost=SMALLEST_COST + TASKS[job.task].gradients * one.gradient_cost + one.hessian_cost,
+            cost=SMALLEST_COST + job.kind.gradients * one.gradient_cost + one.hessian_cost,
             memory=one.brisk,
             memory_per_thread=two.brisk - one.brisk,
             fills_memory=one.fills_memory,

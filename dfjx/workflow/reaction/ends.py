@@ -2,23 +2,27 @@
 
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from dfjx.errors import NotConvergedError
-from dfjx.job import Job
 from dfjx.molecule import graphs
-from dfjx.molecule.bonds import NONMETALS, bond_changes, find_contacts
+from dfjx.molecule.bonds import (
+    CLEARLY_APART,
+    CLEARLY_BONDED,
+    IN_TOUCH,
+    NONMETALS,
+    bond_changes,
+    find_contacts,
+)
 from dfjx.molecule.elements import SYMBOLS
 from dfjx.molecule.naming import smiles_of
 from dfjx.molecule.stereo import Structure, same_stereoisomer
 from dfjx.wording import formula
+from dfjx.workflow.derived import for_publication
 from dfjx.workflow.flow import Flow, Stage, together
 from dfjx.workflow.stages import Stages
 
-# Å beyond the sum of the covalent radii. The last is 1 Å beyond a van der Waals contact.
-CLEARLY_BONDED, CLEARLY_APART, IN_TOUCH = 0.2, 0.8, 2.8
 CLEAR_CHARGE = 0.4  # e; a molecule whose population lies further from its charge may well have another
 MOST_MOLECULES = 8  # more are a cluster, whose members' free energies apart mean little
 
@@ -48,11 +52,6 @@ class End:
         is_same = graphs.same_bonds(drawn.numbers, [drawn.bonds], [relaxed.bonds])
         is_covalent = any(all(drawn.numbers[atom] in NONMETALS for atom in bond) for bond in clear)
         return bond_changes(drawn.numbers, drawn.bonds, relaxed.bonds) if is_covalent and not is_same else ""
-
-
-def for_publication(job: Job) -> dict[str, Any]:
-    """The keys of a stage whose energies are reported."""
-    return {"frequencies": True, "single_point": job.resolved["single_point"]}
 
 
 def relax(stages: Stages, name: str, drawn: Structure, stage_name: str = "") -> Flow[End]:

@@ -1,6 +1,5 @@
 """The search for the transition state of one matching of the atoms."""
 
-import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,21 +10,20 @@ import numpy as np
 from dfjx.errors import InputError
 from dfjx.job import read_frames
 from dfjx.job.digests import json_digest
-from dfjx.job.task_settings import IrcSettings, OptimizationSettings
+from dfjx.job.task_settings import IrcSettings
 from dfjx.machine.files import write_text
 from dfjx.molecule.bonds import distances
 from dfjx.molecule.stereo import Structure
 from dfjx.output.summary import scan_top
 from dfjx.search import two_ends
 from dfjx.units import ANGSTROM_PER_BOHR
+from dfjx.workflow.derived import SADDLE_STEPS, at_most, explorer, for_publication
 from dfjx.workflow.flow import Flow, Stage, read_structures
 from dfjx.workflow.reaction.crossing import DRAW_ONE, Crossing, judged, why_not_connected
-from dfjx.workflow.reaction.ends import for_publication
 from dfjx.workflow.stages import Stages
 
 GUESSES = 2  # from the bond model, before an elastic band is tried
 HOLD_STEPS = 8  # with the changing bonds held; by then the other forces no longer mislead a saddle search
-SADDLE_STEPS = 50  # a search from a guess of ours that takes longer is lost
 BAND_STEPS = 40  # a band only has to show the way
 SHORT_PATH = {"step": 0.3, "max_points": 8}  # enough to leave the ridge; a plain search finds the minimum
 SAME_SADDLE = 0.3  # bohr, in any bond, between the saddles of two methods
@@ -49,7 +47,7 @@ class Route:
         self.estimate = -np.inf  # of the saddle's energy there, from the first guess
         self._stages, self._job = stages, stages.job
         self._labels, self._reaction_energy = labels, reaction_energy
-        self._method = _explorer(self._job.resolved)
+        self._method = explorer(self._job)
         self._changing = sorted(ends[0].bonds ^ ends[1].bonds)
         self._follow = {"follow": [[first + 1, second + 1] for first, second in self._changing]}
         self._guesses: list[Flow[Guess | None]] | None = None  # those that are left
@@ -64,6 +62,10 @@ class Route:
         if best and best.is_as_matched:
             return best.connected or left <= 1
         return not left or bool(best and best.has_intermediate)
+
+    def has_bonds_of(self, crossing: Crossing) -> bool:
+        """Whether its path changes just these bonds, to whichever stereoisomer."""
+        return [side.bonds for side in crossing.sides] == [end.bonds for end in self.ends]
 
     def attempt(self) -> Flow[None]:
         """From the next guess. The later ones cost more."""
@@ -80,12 +82,12 @@ class Route:
         self._attempts += 1
         if self._first_guess is None:
             self._first_guess, self.estimate = guess[0], guess[1].result.energy if guess[1] else -np.inf
-        settings = self._follow | ({} if self._job.guess else self._at_most(SADDLE_STEPS))
+        settings = self._follow | ({} if self._job.guess else at_most(self._job, SADDLE_STEPS))
         keys = {"task": "ts", "optimization": settings}
         saddle = yield from self._run(f"saddle-{self._attempts}", guess[0], keys, after=guess[1])
         found = Crossing(saddle)
         if not saddle.problem:
-            found = yield from self._follow_down(saddle, str(self._attempts), self._method)
+            found = yield from self.follow_down(saddle, str(self._attempts), self._method)
         if self.best is None or found.rank > self.best.rank:
             self.best = found
 
@@ -106,9 +108,9 @@ class Route:
         saddle = yield from run(name, start, {"task": "ts", "optimization": self._follow}, final, after=rough)
         if saddle.problem and not saddle.result.single_point:
             return Crossing(saddle)
-        if found and found.connected and self._has_stayed(start, saddle.coordinates):
+        if found and found.connected and self.has_stayed(start, saddle.coordinates):
             return replace(found, saddle=saddle)
-        return (yield from self._follow_down(saddle, "final", {}))
+        return (yield from self.follow_down(saddle, "final", {}))
 
     def problem(self, crossing: Crossing | None) -> str:
         """Why the ends are not connected, and what to do."""
@@ -139,7 +141,7 @@ class Route:
 
     def _held(self, number: int, shape: np.ndarray) -> Flow[Guess | None]:
         held = {"fixed": [{"atoms": pair} for pair in self._follow["follow"]]}
-        keys = {"task": "optimize", "optimization": held | LOOSE | self._at_most(HOLD_STEPS)}
+        keys = {"task": "optimize", "optimization": held | LOOSE | at_most(self._job, HOLD_STEPS)}
         stage = yield from self._run(f"guess-{number}", shape, keys)
         return (stage.coordinates, stage) if stage.result.scf.converged else None
 
@@ -174,12 +176,7 @@ class Route:
         write_text(path, "\n".join(lines) + "\n")
         return read_structures(path)
 
-    def _at_most(self, steps: int) -> dict[str, int]:
-        """A limit that the user has changed is kept."""
-        limit = self._job.optimization.max_steps
-        return {"max_steps": min(steps, limit) if limit <= OptimizationSettings().max_steps else limit}
-
-    def _follow_down(self, saddle: Stage, label: str, method: dict[str, Any]) -> Flow[Crossing]:
+    def follow_down(self, saddle: Stage, label: str, method: dict[str, Any]) -> Flow[Crossing]:
         """A short way with loose searches tells most; what it does not confirm, the whole path decides."""
         whole = {"irc": self._job.resolved["irc"] | {"direction": "both", "optimize_ends": True}}
         ways = [(f"whole-path-{label}", whole)]
@@ -195,16 +192,7 @@ class Route:
                 break
         return crossing
 
-    def _has_stayed(self, before: np.ndarray, after: np.ndarray) -> bool:
+    def has_stayed(self, before: np.ndarray, after: np.ndarray) -> bool:
         change = np.abs(distances(after) - distances(before))
         bonds = self.ends[0].bonds | self.ends[1].bonds
         return bool(self._changing) and all(change[bond] < SAME_SADDLE for bond in bonds)
-
-
-def _explorer(job: dict[str, Any]) -> dict[str, Any]:
-    """The keys that turn the job's method into a cheap one like it; none if it is cheap."""
-    if job["scheme"] == "df-jx":
-        return {}
-    attracts = job["dispersion"] != "none" or re.search(r"(?i)-(3c|v|d\d)$", job["functional"])
-    dispersion = "d3bj" if attracts else "none"
-    return {"functional": "PBE", "scheme": "df-jx", "dispersion": dispersion, "exchange_basis": None}

@@ -13,6 +13,7 @@ from dfjx.molecule.stereo import Structure
 from dfjx.output.profile import EnergyLevel
 from dfjx.units import KCAL_PER_MOL_PER_HARTREE as KCAL
 from dfjx.workflow.flow import Flow, together
+from dfjx.workflow.reaction import saddles
 from dfjx.workflow.reaction.crossing import Crossing
 from dfjx.workflow.reaction.ends import End
 from dfjx.workflow.reaction.route import Route
@@ -41,11 +42,18 @@ def lowest_route(stages: Stages, reactant: End, product: End) -> Flow[Choice]:
 
     finalists = [max(routes, key=lambda route: (-_energy(route), route.best.rank if route.best else ()))]
     for route in routes:
-        is_new = all(abs(_energy(route) - _energy(other)) > SAME_SADDLE for other in finalists)
-        if is_new and _energy(route) < lowest + CLOSE:
+        energy = _energy(route)
+        if stages.job.conformers and route.best and route.has_bonds_of(route.best):
+            energy = route.best.saddle.result.energy  # another conformer may reach the right stereoisomer
+        is_new = route not in finalists and all(
+            abs(energy - _energy(each)) > SAME_SADDLE for each in finalists
+        )
+        if is_new and energy < lowest + CLOSE:
             finalists.append(route)
     names = ["transition-state", *(f"{route.prefix or 'route1-'}saddle-final" for route in finalists[1:])]
     crossings = yield from together(route.finish(name) for route, name in zip(finalists, names, strict=True))
+    if stages.job.conformers:
+        crossings = yield from saddles.lowest_conformers(stages, finalists, crossings)
     heights = dict(zip(finalists, map(_free_energy, crossings), strict=True))
     winner = min(finalists, key=heights.__getitem__)
     crossing = crossings[finalists.index(winner)]
@@ -60,7 +68,7 @@ def lowest_route(stages: Stages, reactant: End, product: End) -> Flow[Choice]:
         entry: dict[str, Any] = bond_lists(route.ends) | {"above_lowest": None}
         if route not in routes:
             entry["problem"] = "not tried"
-        elif not (route.best and route.best.connected and route.best.is_as_matched):
+        elif not (route.best and route.best.is_as_matched and (route.best.connected or route in heights)):
             entry["problem"] = "no saddle of its own was found"
             if np.isfinite(rise := route.estimate - _energy(winner)):
                 entry["problem"] += f"; its guess lies at {rise * KCAL:+.0f} kcal/mol"
@@ -71,8 +79,8 @@ def lowest_route(stages: Stages, reactant: End, product: End) -> Flow[Choice]:
         else:
             entry |= {"above_lowest": _energy(route) - _energy(winner), "compared": "energy"}
         others.append(entry)
-    if winner is not finalists[0]:
-        stages.context.log.note(f"The lowest transition state is the stage {names[finalists.index(winner)]}.")
+    if crossing and winner is not finalists[0]:
+        stages.context.log.note(f"The lowest transition state is the stage {crossing.saddle.name}.")
     doubtful = [r for r in routes if _energy(r) == np.inf and r.estimate < lowest + CLOSE]
     doubtful = [r for r in (*doubtful, *(r for r in finalists if heights[r] == np.inf)) if r is not winner]
     if doubtful and lowest < np.inf:

@@ -1,6 +1,5 @@
 """The course of a reaction job, and the result that it ends with."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,47 +9,30 @@ from dfjx.errors import NotConvergedError
 from dfjx.molecule import graphs
 from dfjx.molecule.bonds import bond_changes
 from dfjx.molecule.stereo import Structure, same_stereoisomer
-from dfjx.output import checkpoint, exports, result, structure
-from dfjx.output.paths import CHECKPOINT
 from dfjx.search.motions import superposed
 from dfjx.search.saddle import wrong_order
-from dfjx.tasks.engine_surface import SAME_STATE
 from dfjx.tasks.neb import SAME_MINIMUM
 from dfjx.wording import final_method_title
+from dfjx.workflow.derived import concluded
 from dfjx.workflow.flow import Flow, Stage, together
-from dfjx.workflow.reaction import barriers, ends
+from dfjx.workflow.reaction import barriers, end_conformers, ends, saddles
 from dfjx.workflow.reaction.crossing import NAMES, Crossing
 from dfjx.workflow.reaction.ends import End
 from dfjx.workflow.reaction.routes import Choice, bond_lists, lowest_route
 from dfjx.workflow.stages import Stages
 
 MOST_CHANGES = 6  # bonds in one elementary step, as in a water-assisted ene reaction
-# Of the result of the stage that is shown, these are not the reaction's.
-_STAGE_KEYS = ("problem", "optimization", "timings", "warnings", "files")
 
 
 def reaction(stages: Stages) -> Flow[dict[str, Any]]:
     course, problem = _Reaction(stages), None
+    end_conformers.withdraw(stages)
     try:
         yield from course.run()
     except NotConvergedError as error:
         problem = str(error)
-    stages.set_others_aside()
-    context, job, shown = stages.context, stages.job, course.shown
-    document = head = result.head(job, context.name, problem)
-    if shown:
-        document = (
-            head | {key: value for key, value in shown.document.items() if key not in _STAGE_KEYS} | head
-        )
-        document["scf"] = document["scf"] | stages.scf_counts
-        document["reaction"] = course.summary | {"stages": stages.records}
-        document["gradient_counts"] = stages.gradient_counts
-        structure.final_geometry(context.log, job.molecule, job.molecule.moved_to(shown.coordinates))
-        stages.keep(shown, CHECKPOINT)
-    document = document | result.provenance(job, context.threads)
-    if shown and (job.outputs.molden or job.outputs.qcschema or job.outputs.cubes):
-        _export(stages, shown, document)
-    return document
+    summary = course.summary | {"stages": stages.records}
+    return concluded(stages, course.shown, problem, {"reaction": summary}, without=("optimization",))
 
 
 class _Reaction:
@@ -73,6 +55,15 @@ class _Reaction:
             if reached := (yield from self._reached(end, choice, n)):
                 given[n], molecules[n] = reached, (yield from ends.separate(self.stages, reached))
         changed = [end for end in given if end.change]
+        if self.job.conformers and crossing and crossing.connected and not changed:
+            found = yield from together(
+                end_conformers.searched(self.stages, *each) for each in zip(given, molecules, strict=True)
+            )
+            given = [replace(end, stage=stage) for end, (stage, _) in zip(given, found, strict=True)]
+            molecules = [apart for _, apart in found]
+            self.summary["ensembles"] = end_conformers.published(
+                self.stages, given, molecules, crossing.saddle
+            )
         self.summary["connected"] = bool(crossing and crossing.connected and not changed)
         self._conclude(given, molecules, crossing.saddle if crossing and crossing.path else None)
         if not (crossing and crossing.connected):
@@ -88,9 +79,7 @@ class _Reaction:
         molecule = self.job.molecule if name == "reactant" else self.job.product
         assert molecule is not None
         open_atoms = [atom - 1 for atom in getattr(self.job.reaction.open_stereo, name)]
-        masses = self.job.given_masses
-        isotopes = [round(masses.get(atom, 0)) for atom in range(len(molecule.numbers)) if masses]
-        drawn = Structure.of(molecule.numbers, molecule.coordinates, open_atoms, isotopes)
+        drawn = Structure.of(molecule.numbers, molecule.coordinates, open_atoms, self.job.isotopes)
         end = yield from ends.relax(self.stages, name, drawn)
         if name == "reactant":
             self.shown = end.stage
@@ -124,11 +113,14 @@ class _Reaction:
                 f"{len(changing)} bonds change, which is much for one step. Check that both ends have their "
                 f"atoms in the same order: {bond_changes(start.numbers, start.bonds, finish.bonds)}."
             )
-        if flexible := [end.name for end in (reactant, product) if graphs.is_flexible(*end.structure[:3])]:
+        flexible = [end.name for end in (reactant, product) if graphs.is_flexible(*end.structure[:3])]
+        if self.job.conformers and not changing:
+            raise NotConvergedError(saddles.NO_BOND_TO_HOLD)
+        if flexible and not self.job.conformers:
             self.log.warn(
                 f"The {' and the '.join(flexible)} {'are' if flexible[1:] else 'is'} flexible, and one conformer "
                 "of each end and of the transition state was used. That can cost 3 to 5 kcal/mol in a barrier: "
-                "run other conformers as ends and as `reaction.guess`, and take the lowest of each."
+                "add `conformers: true`."
             )
 
     def _cross(self, reactant: End, product: End) -> Flow[Choice]:
@@ -181,20 +173,3 @@ class _Reaction:
                 self.log.warn(
                     "The transition state lies below the reactant, which is then no minimum on its path."
                 )
-
-
-def _export(stages: Stages, stage: Stage, document: dict[str, Any]) -> None:
-    """The files of `outputs` need the orbitals at the stage's geometry, which its checkpoint gives at once."""
-    context, seed = stages.context, None
-    if path := stage.file(CHECKPOINT):
-        with suppress(checkpoint.UnusableCheckpoint):
-            seed = replace(checkpoint.load(path, context.job), searched=True)
-    solution = context.evaluate(stage.coordinates, seed=seed)
-    if abs(solution.energy - stage.result.energy) > SAME_STATE:
-        context.log.warn(
-            f"The orbitals in the files of `outputs` are of another state than {stage.name} had."
-        )
-    gradient = np.array(document["gradient"]) if "gradient" in document else None
-    context.last_export = exports.write(
-        context.job, replace(solution, gradient=gradient), document, context.path, context.log
-    )

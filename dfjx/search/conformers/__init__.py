@@ -1,0 +1,1 @@
+"""Making, telling apart and counting conformers, on any surface."""

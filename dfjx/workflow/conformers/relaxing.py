@@ -1,0 +1,156 @@
+"""The stage that relaxes a few structures with GFN2-xTB. It saves each one as it is finished."""
+
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from dfjx.errors import NotConvergedError
+from dfjx.job.digests import json_digest
+from dfjx.machine.files import write_text
+from dfjx.machine.signals import stop_if_signalled
+from dfjx.method import Solvent
+from dfjx.molecule.bonds import Bond
+from dfjx.molecule.elements import SYMBOLS
+from dfjx.molecule.xtb import Xtb
+from dfjx.output import result
+from dfjx.output.log import Log
+from dfjx.output.paths import LOG, OutputPaths
+from dfjx.search.chart import SingularCoordinates
+from dfjx.search.conformers.compound import changed_bonds
+from dfjx.search.conformers.descent import descend, holding
+from dfjx.search.motions import Constraints
+from dfjx.solvent.catalogue import solvents
+from dfjx.units import ANGSTROM_PER_BOHR
+from dfjx.version import __version__
+from dfjx.workflow.ledger import stored
+from dfjx.workflow.ledger.work import Work
+
+ACCURACY = 10.0
+UNFINISHED = ".relaxed"
+# The solvents that ALPB has parameters for: its name by the database's.
+ALPB = {
+    **{
+        name: name
+        for name in ["water", "methanol", "ethanol", "acetone", "acetonitrile", "benzene", "toluene"]
+    },
+    **{name: name for name in ["aniline", "benzaldehyde", "nitromethane"]},
+    **{
+        "dichloromethane": "ch2cl2",
+        "chloroform": "chcl3",
+        "carbon disulfide": "cs2",
+        "1,4-dioxane": "dioxane",
+    },
+    **{"N,N-dimethylformamide": "dmf", "dimethylsulfoxide": "dmso", "diethylether": "ether"},
+    **{"ethylethanoate": "ethylacetate", "n-hexadecane": "hexadecane", "n-hexane": "hexane"},
+    **{"1-octanol": "octanol", "tetrahydrofuran": "thf"},
+}
+
+
+class Batch(msgspec.Struct, frozen=True):
+    """Hartree and bohr."""
+
+    numbers: tuple[int, ...]
+    charge: int
+    multiplicity: int
+    alpb: str | None
+    bonds: list[Bond]
+    doubtful: list[Bond]  # may have any length
+    held: list[Bond]  # at their lengths in `model`
+    model: list[list[float]]
+    ceiling: float | None  # a structure that cannot get below this is given up
+    starts: list[list[list[float]]]
+
+
+class Rest(msgspec.Struct, frozen=True):
+    energy: float
+    coordinates: list[list[float]]
+
+
+class Relaxed(msgspec.Struct, frozen=True):
+    rest: Rest | None = None  # None if the charges do not converge
+    stray: Rest | None = None  # what it became before the bonds that changed were held
+    gradients: int = 0
+
+
+class _Unfinished(msgspec.Struct):
+    digest: str
+    relaxed: list[Relaxed]
+
+
+def nearest_alpb(solvent: Solvent) -> str:
+    """By Born's factor 1/ε, and by the strength as a hydrogen-bond donor where the solvent has a name."""
+    known = solvents()
+    acidity = known[name].acidity if (name := solvent.name or solvent.label) in known else None
+
+    def distance(other: str) -> float:
+        donates = 0.0 if acidity is None else abs(known[other].acidity - acidity)
+        return abs(1 / known[other].epsilon - 1 / solvent.epsilon) + donates / 5
+
+    return ALPB[name if name in ALPB else min(ALPB, key=distance)]
+
+
+def relax(work: Work, fresh: bool) -> None:
+    started, batch = time.perf_counter(), msgspec.convert(work.job, Batch)
+    paths, digest = OutputPaths(Path(work.folder), work.record.name), json_digest(work.job)
+    saved = None if fresh else stored.load(paths(UNFINISHED), _Unfinished)
+    done = saved if saved and saved.digest == digest else _Unfinished(digest, [])
+    surface = Xtb(batch.numbers, batch.charge, batch.multiplicity, batch.alpb, accuracy=ACCURACY)
+    with closing(Log(paths(LOG))) as log, threadpool_limits(1):
+        log.line(
+            f"dfjx {__version__}: {paths.name}, GFN2-xTB; {len(done.relaxed)} structures from the last run"
+        )
+        for start in batch.starts[len(done.relaxed) :]:
+            stop_if_signalled()
+            done.relaxed.append(found := _relaxed(surface, batch, np.array(start)))
+            stored.save(paths(UNFINISHED), done)
+            ending = (
+                f"{found.rest.energy:.6f} Eh after {found.gradients} gradients" if found.rest else "failed"
+            )
+            log.line(f"  {len(done.relaxed):3d}  {ending}{'; its bonds changed' * bool(found.stray)}")
+    document = _document(work, batch, done.relaxed) | {"timings": {"total": time.perf_counter() - started}}
+    write_text(paths.folder / work.record.result_file, result.dumps(result.plain(document)) + "\n")
+    paths(UNFINISHED).unlink(missing_ok=True)
+
+
+def _relaxed(surface: Xtb, batch: Batch, start: np.ndarray) -> Relaxed:
+    """A bond that GFN2-xTB makes or breaks may well stand with DFT, so such a structure is tried with it held."""
+    found, held, ceiling = Relaxed(), holding(batch.held, np.array(batch.model)), batch.ceiling or np.inf
+    with suppress(NotConvergedError, SingularCoordinates, np.linalg.LinAlgError):
+        for _ in range(2):
+            surface.forget()
+            point, gradients = descend(surface, batch.numbers, start, held, ceiling)
+            rest, gradients = (
+                Rest(point.energy, point.coordinates.round(6).tolist()),
+                found.gradients + gradients,
+            )
+            changed = changed_bonds(batch.numbers, frozenset(batch.bonds), point.coordinates) - set(
+                batch.doubtful
+            )
+            if not changed:
+                return Relaxed(rest, found.stray, gradients)
+            found = Relaxed(None, found.stray or rest, gradients)
+            held = Constraints(fixed=held.fixed + holding(changed, start).fixed)
+    return found
+
+
+def _document(work: Work, batch: Batch, relaxed: list[Relaxed]) -> dict[str, Any]:
+    """With the keys that the ledger reads, which are those of the lowest structure."""
+    rests = [each.rest for each in relaxed if each.rest] or [Rest(0.0, batch.starts[0])]
+    lowest = min(rests, key=lambda rest: rest.energy)
+    symbols, places = [SYMBOLS[z] for z in batch.numbers], np.array(lowest.coordinates) * ANGSTROM_PER_BOHR
+    return {
+        **{"schema_version": result.SCHEMA_VERSION, "program": "dfjx", "name": work.record.name},
+        **{
+            "task": "relax",
+            "method": "GFN2-xTB" + f", ALPB {batch.alpb}" * bool(batch.alpb),
+            "converged": True,
+        },
+        **{"energy": lowest.energy, "energy_parts": {"xtb": lowest.energy}, "scf": {"converged": True}},
+        **{"geometry": {"symbols": symbols, "coordinates": places}, "relaxed": msgspec.to_builtins(relaxed)},
+        **{"job": work.job, "versions": {"dfjx": __version__}, "files": [], "warnings": []},
+    }

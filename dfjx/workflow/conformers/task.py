@@ -1,0 +1,32 @@
+"""The task `conformers`."""
+
+from typing import Any
+
+from dfjx.errors import NotConvergedError
+from dfjx.molecule.stereo import Structure
+from dfjx.search.conformers.compound import Compound
+from dfjx.wording import counted
+from dfjx.workflow.conformers import funnel
+from dfjx.workflow.conformers.subject import Subject
+from dfjx.workflow.derived import concluded
+from dfjx.workflow.flow import Flow
+from dfjx.workflow.stages import Stages
+
+
+def conformers(stages: Stages) -> Flow[dict[str, Any]]:
+    job, shape = stages.job, stages.job.molecule.coordinates
+    compound = Compound([Structure.of(job.molecule.numbers, shape, (), job.isotopes)], shape)
+    starts = [compound.oriented(start) for start in job.starts]
+    if others := [str(number) for number, start in enumerate(starts, start=2) if start is None]:
+        stages.context.log.warn(
+            f"Left out, for other bonds or another configuration than the first: {counted(len(others), 'structure')}"
+            f" (number {', '.join(others[:10])}{' and more' * (len(others) > 10)})."
+        )
+    try:
+        found = yield from funnel.search(Subject(stages, "", compound), [s for s in starts if s is not None])
+    except NotConvergedError as error:
+        return concluded(stages, None, str(error), {})
+    stages.keep(found.lowest.search, ".opt.xyz")
+    for suffix in (".modes.molden", ".ir.svg"):
+        stages.keep(found.stage, suffix)
+    return concluded(stages, found.stage, None, {"stages": stages.records})
