@@ -98,14 +98,18 @@ def spellings(options: argparse.Namespace) -> None:
     """five reactions, each from five random spellings of its ends"""
     print_header("Reaction", "Atoms", "ΔG‡ / kcal/mol", "Spread", "Core-seconds, mean")
     for name, ends in chosen(options, REACTIONS):
-        found = []
-        for seed in range(1, SPELLINGS + 1):
-            spelt = [Chem.MolToRandomSmilesVect(Chem.MolFromSmiles(end), 1, 1000 * seed)[0] for end in ends]
-            found.append(reaction(options, f"spellings/{name}-{seed}", *spelt))
+        pairs = zip(*map(spelt, ends), strict=True)
+        found = [reaction(options, f"spellings/{name}-{n}", *pair) for n, pair in enumerate(pairs, start=1)]
         barriers = [barrier(each) for each in found]
         seconds = round(sum(each["cpu_seconds"] for each in found) / SPELLINGS)
         cells = ", ".join(f"{each:.2f}" for each in barriers), f"{max(barriers) - min(barriers):.2f}"
         print_row(name, len(found[0]["geometry"]["symbols"]), *cells, seconds)
+
+
+def spelt(smiles: str) -> list[str]:
+    """Different strings for one compound, as far as it has so many."""
+    strings = Chem.MolToRandomSmilesVect(Chem.MolFromSmiles(smiles), 200, randomSeed=1)
+    return (list(dict.fromkeys(strings)) * SPELLINGS)[:SPELLINGS]
 
 
 def diels_alder(options: argparse.Namespace) -> None:

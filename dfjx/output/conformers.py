@@ -35,7 +35,8 @@ def show(log: Log, document: Mapping[str, Any], file: str) -> None:
 
 def in_brief(found: Mapping[str, Any]) -> str:
     wells = found["conformers"]
-    return f"{len(wells)}, the lowest with {wells[0]['weight']:.0%}; {_completeness(found['ensemble'])}"
+    share = f", the lowest with {wells[0]['weight']:.0%}" * (len(wells) > 1)
+    return f"{len(wells)}{share}; {_completeness(found['ensemble'])}"
 
 
 def as_xyz(document: Mapping[str, Any]) -> str:

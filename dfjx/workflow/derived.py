@@ -1,7 +1,7 @@
 """What workflows derive alike: the keys of their stages from the job, and their result from a stage."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -11,12 +11,14 @@ import numpy as np
 from dfjx.job import Job
 from dfjx.job.task_settings import OptimizationSettings
 from dfjx.machine.files import write_text
+from dfjx.molecule.bonds import Bond
 from dfjx.output import checkpoint, conformers, exports, result, structure
 from dfjx.output.paths import CHECKPOINT
 from dfjx.tasks.engine_surface import SAME_STATE
 from dfjx.workflow.flow import Stage
 from dfjx.workflow.stages import Stages
 
+HOLD_STEPS = 8  # with the changing bonds held; by then the other forces no longer mislead a saddle search
 SADDLE_STEPS = 50  # a search from a guess of ours that takes longer is lost
 _STAGE_KEYS = ("problem", "timings", "warnings", "files")  # of a stage's result, and not the workflow's
 
@@ -40,6 +42,15 @@ def at_most(job: Job, steps: int) -> dict[str, int]:
     """A limit that the user has changed is kept."""
     limit = job.optimization.max_steps
     return {"max_steps": min(steps, limit) if limit <= OptimizationSettings().max_steps else limit}
+
+
+def holding_steps(job: Job, bonds: Sequence[Bond]) -> dict[str, Any]:
+    """The keys that relax all but these bonds of a guess at a saddle."""
+    fixed = [{"atoms": [first + 1, second + 1]} for first, second in bonds]
+    return {
+        "task": "optimize",
+        "optimization": {"fixed": fixed, "convergence": "loose"} | at_most(job, HOLD_STEPS),
+    }
 
 
 def concluded(

@@ -74,6 +74,8 @@ class Stages:
             for key, value in layer.items():
                 wanted[key] = wanted[key] | value if key in ("optimization", "scf") else value
         job, start = self.derived(wanted), None
+        if group:  # the workflow's own job has warned of its settings
+            job = replace(job, warnings=())
         if after and (orbitals := after.file(CHECKPOINT)):
             start = Start(str(orbitals), after.result.method == method_title(job.resolved))
         return (yield [Order(name, job, start, group)])

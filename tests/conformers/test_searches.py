@@ -120,3 +120,27 @@ def test_a_search_that_is_killed_in_each_step_ends_alike_and_repeats_nothing(tmp
 )
 def test_known_wells(smiles, window, counts):
     assert degeneracies(run(smiles, conformers={"window": window}, **REAL)) == counts
+
+
+@pytest.mark.slow
+def test_the_saddle_of_a_guess_has_both_rotamers_of_its_hydroxyl_group():
+    guess = (
+        "C 0 0 0\nO 1.27 0.05 0\nC -0.55 1.3 0.1\nH 0.9 1.3 0\nO -0.6 -1.2 0\nH -1.55 -1.1 0\n"
+        "H -1.0 1.6 1.05\nH -1.1 1.7 -0.75\n"
+    )
+    result = run(guess, task="ts", conformers=True, optimization={"follow": [[2, 4], [3, 4]]})
+    assert result["converged"] and result["imaginary_modes"] == 1
+    assert torsions(result, 1, 0, 4, 5) == pytest.approx([0, 180], abs=25)
+
+
+@pytest.mark.slow
+def test_a_diels_alder_reaction_goes_through_its_s_cis_saddle():
+    keys = {"task": "reaction", "conformers": True, "fitting_basis": "jx-fit"}
+    adduct = {"product": {"smiles": "CC(=O)[C@@H]1C[C@H]2C=C[C@@H]1C2"}}
+    result = run("C1=CCC=C1.C=CC(C)=O", reaction=adduct, **keys, **REAL)
+    assert result["reaction"]["connected"] and result["energy"] == pytest.approx(-424.4922, abs=1e-4)
+
+
+def test_a_rotation_has_no_conformers_to_search():
+    result = run("O 0 0.73 0\nO 0 -0.73 0\nH 0.95 0.95 0\nH 0.95 -0.95 0\n", task="ts", conformers=True)
+    assert not result["converged"] and "No bond forms or breaks" in result["problem"]

@@ -8,6 +8,7 @@ from rdkit import Chem
 from rdkit.Chem import AllChem, rdMolTransforms
 from scipy.spatial.transform import Rotation
 
+from dfjx.job import load_job
 from dfjx.molecule.stereo import Structure
 from dfjx.search.conformers.compound import Compound
 from dfjx.search.conformers.forecast import Forecast
@@ -140,3 +141,12 @@ def test_a_forecast_finds_the_family_that_the_cheap_method_underrates():
     for _ in range(3):
         known |= {n: true[n] for n in Forecast(cheap, contacts, known).promising(8, 3 / KCAL)}
     assert true.argmin() in known and true.argmin() not in np.argsort(cheap)[:100]
+
+
+def test_a_chelate_is_itself_when_its_like_ligands_trade_places():
+    frame = load_job({"geometry": {"smiles": "C1C[NH2]->[Pd](Cl)(Cl)<-[NH2]1"}}).molecule
+    compound = Compound([Structure.of(frame.numbers, frame.coordinates)], frame.coordinates)
+    swapped = frame.coordinates.copy()
+    swapped[[4, 5]] = swapped[[5, 4]]
+    assert frame.numbers[4:6] == (17, 17)
+    assert Shapes(Likeness(compound), [compound.shape]).find(compound.oriented(-swapped)) == 0

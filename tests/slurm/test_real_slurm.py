@@ -208,6 +208,17 @@ def test_a_reaction_on_the_cluster_outlives_its_command_and_gives_the_inline_bar
     )  # none twice
 
 
+def test_a_search_for_conformers_on_the_cluster_gives_the_inline_ensemble():
+    keys = {"geometry": "O 0 0.73 0; O 0 -0.73 0; H 0.8 0.9 0.5; H -0.8 -0.9 0.5", "task": "conformers"}
+    Path("job.yaml").write_text(json.dumps(keys))
+    command = ("run", "job.yaml", *SMALL, "--quiet")
+    dfjx(*command, "--out", "inline")
+    dfjx(*command, "--slurm")
+    here, there = (json.loads(Path(folder, "job.json").read_text())["ensemble"] for folder in ("inline", "."))
+    assert there["stages"] == here["stages"]
+    assert there["free_energy"] == pytest.approx(here["free_energy"], abs=1e-6)
+
+
 def test_a_job_without_stages_is_sent_whole_and_its_failure_keeps_its_exit_code():
     Path("h2.xyz").write_text(hydrogen(0.74))
     assert "SLURM_MEM_PER_NODE" in dfjx("run", "h2.xyz", *SMALL, "--slurm", "--memory", "10MB", code=4)

@@ -1,13 +1,16 @@
 """What all conformers of a molecule, a complex or a saddle share: bonds and configuration."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
 from dfjx.molecule import graphs
 from dfjx.molecule.bonds import CLEARLY_APART, CLEARLY_BONDED, IN_TOUCH, Bonds, find_bonds, find_contacts
 from dfjx.molecule.stereo import Structure, configuration_test, hindered_axes
+from dfjx.search import primitives
 
+STRAIGHT = np.radians(150)
 ALKALI_METALS = (3, 11, 19, 37, 55)  # their ions move from donor to donor, as the molecules of a complex do
 
 
@@ -31,7 +34,7 @@ class Compound:
         self._tests = [configuration_test(side, side, hindered_axes(side)) for side in models]
         # For a saddle: whether the mirror image comes from the same reactant.
         self.is_achiral = self._tests[0](-models[0].coordinates)
-        self.in_top = self._top_arms()
+        self.in_top, self.core = self._top_arms(), self._core()
 
     def oriented(self, shape: np.ndarray) -> np.ndarray | None:
         """`shape` or its mirror image, whichever is a conformer of this; else None."""
@@ -46,6 +49,21 @@ class Compound:
 
     def changed(self, shape: np.ndarray) -> Bonds:
         return changed_bonds(self.numbers, self.bonds, shape) - self.doubtful
+
+    def _core(self) -> Bonds:
+        """The distances to hold at a saddle, lest another method slide from it along the reaction.
+
+        They are the bonds of the reacting atoms, and the span of an atom's transfer unless that is straight.
+        """
+        reacting = {atom for bond in self.changing for atom in bond}
+        heavy = (bond for bond in self.bonds if all(self.numbers[atom] > 1 for atom in bond))
+        core = {*self.changing, *(bond for bond in heavy if reacting.intersection(bond))}
+        for one, other in combinations(sorted(self.changing), 2):
+            if shared := set(one) & set(other):
+                first, last = sorted(set(one) ^ set(other))
+                if primitives.value(self.shape[[first, *shared, last]]) < STRAIGHT:
+                    core.add((first, last))
+        return frozenset(core)
 
     def _top_arms(self) -> np.ndarray:
         """True for the atoms of a CH3, CF3 or NH3+ whose turning makes no other conformer."""

@@ -12,16 +12,17 @@ from scipy.optimize import linear_sum_assignment
 
 from dfjx.molecule import graphs
 from dfjx.search import primitives
-from dfjx.search.conformers.compound import Compound
+from dfjx.search.conformers.compound import STRAIGHT, Compound
 from dfjx.search.motions import best_rotation
 
 SAME_TORSION = np.radians(20)
 SAME_PLACE, SAG = 0.4, 0.15  # an atom may miss its image by this many bohr, and this share of the radius
-STRAIGHT = np.radians(150)  # an angle beyond this has no torsion
 
 
 class Likeness:
-    def __init__(self, compound: Compound) -> None:
+    def __init__(self, compound: Compound, leeway: float = 1.0) -> None:
+        """`leeway` widens the tolerances, for shapes that are not relaxed."""
+        self._torsion, self._place, self._sag = (leeway * each for each in (SAME_TORSION, SAME_PLACE, SAG))
         self._is_achiral, self._framework = compound.is_achiral, ~compound.in_top
         # By the first atom of each class, since the hashes that name them differ between versions of Python.
         self._classes = np.array([compound.classes.index(each) for each in compound.classes])
@@ -63,8 +64,12 @@ class Likeness:
     def outline(self, shape: np.ndarray) -> np.ndarray:
         """Numbers that differ by less than 1 between shapes that are the same."""
         radii = np.linalg.norm(self._centred(shape), axis=1)[self._framework]
-        torsions = np.abs(primitives.value(shape[self._skeleton])) / SAME_TORSION
-        scaled = _sorted_within(radii, self._classes[self._framework]) / (SAME_PLACE + SAG * radii.max()) / 2
+        torsions = np.abs(primitives.value(shape[self._skeleton])) / self._torsion
+        scaled = (
+            _sorted_within(radii, self._classes[self._framework])
+            / (self._place + self._sag * radii.max())
+            / 2
+        )
         return np.concatenate([_sorted_within(torsions, self._chain_kinds), scaled])
 
     def contacts(self, shape: np.ndarray) -> np.ndarray:
@@ -88,7 +93,7 @@ class Likeness:
         counted = self._framework | with_tops
         chains = self._chains if with_tops else self._skeleton
         torsions, radii = primitives.value(one[chains]), np.linalg.norm(one, axis=1)
-        slack = SAME_PLACE + SAG * radii[counted].max()
+        slack = self._place + self._sag * radii[counted].max()
         # The centre and two atoms settle a rotation. Rare ones far out leave the fewest and safest trials.
         merit = np.where(counted, 1.0, 1e-3) / np.sqrt(self._sizes)
         first = int(np.argmax(merit * radii))
@@ -109,7 +114,7 @@ class Likeness:
                 turned = other @ best_rotation(other[order][counted], one[counted])
             twists = np.cos(primitives.value(other[order][chains]) - torsions)
             misses = np.linalg.norm(turned[order] - one, axis=1)[counted]
-            if misses.max() < slack and twists.min(initial=1) > np.cos(SAME_TORSION):
+            if misses.max() < slack and twists.min(initial=1) > np.cos(self._torsion):
                 yield tuple(order.tolist())
 
 

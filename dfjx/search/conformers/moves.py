@@ -32,6 +32,16 @@ class _Branch(NamedTuple):
     atoms: list[int]
 
 
+class _Rotor(NamedTuple):
+    atom: int
+    roots: list[int]
+    atoms: list[int]
+    saturated_ends: int
+
+    def turn(self, shape: np.ndarray, degrees: float) -> None:
+        _turn(shape, self.atoms, shape[self.atom], shape[self.roots].mean(axis=0) - shape[self.atom], degrees)
+
+
 class Moves:
     def __init__(self, compound: Compound) -> None:
         self._compound, self._count = compound, len(compound.numbers)
@@ -41,7 +51,9 @@ class Moves:
         self._closest = np.minimum(self._single + CLASH, 0.95 * distances(compound.shape)) * far
         loose = sorted(compound.molecules, key=len)[:-1]
         self.dockings = [Move(partial(self._dock, atoms), weight=DOCKINGS) for atoms in loose]
-        self._all = [*self._twists(), *self._inversions(), *self._swaps(), *self._puckers(), *self.dockings]
+        self._rotors = list(self._twists())
+        self._all = [Move(partial(_twist, rotor)) for rotor in self._rotors]
+        self._all += [*self._inversions(), *self._swaps(), *self._puckers(), *self.dockings]
         self.variety = sum(move.weight for move in self._all)  # 0 for a rigid molecule
 
     def applied(self, shape: np.ndarray, count: int, random: np.random.Generator) -> tuple[np.ndarray, bool]:
@@ -52,6 +64,14 @@ class Moves:
             move.apply(shape, random)
         return shape, any(move.strains for move in chosen) or bool((distances(shape) < self._closest).any())
 
+    def rotamers(self, shape: np.ndarray) -> Iterator[np.ndarray]:
+        """Those that are one twist away, and have no clash."""
+        for rotor in self._rotors:
+            for angle in STAGGERED if rotor.saturated_ends else (180,):
+                rotor.turn(turned := shape.copy(), angle)
+                if (distances(turned) >= self._closest).all():
+                    yield turned
+
     def _branches_of(self, atom: int) -> list[_Branch]:
         rest = frozenset(bond for bond in self._compound.bonds if atom not in bond)
         pieces = graphs.molecules(self._count, rest)
@@ -61,7 +81,7 @@ class Moves:
     def _chains(self, atom: int) -> list[_Branch]:
         return [branch for branch in self._branches[atom] if len(branch.roots) == 1]
 
-    def _twists(self) -> Iterator[Move]:
+    def _twists(self) -> Iterator[_Rotor]:
         """About single bonds, and of an η-ligand or a chelate about its metal."""
         compound, shape, numbers = self._compound, self._compound.shape, self._compound.numbers
         stiff = {f.cores for side in compound.sides for f in features(side) if f.kind == "double bond"}
@@ -80,11 +100,9 @@ class Moves:
                     and levers & others
                     and levers & set(atoms)
                 ):
-                    is_saturated = all(self._is_saturated(end) for end in (atom, *roots))
-                    yield Move(partial(_twist, atom, roots, atoms, STAGGERED if is_saturated else ANY_TURN))
-
-    def _is_saturated(self, atom: int) -> bool:
-        return len(self._compound.around[atom]) == 4
+                    yield _Rotor(
+                        atom, roots, atoms, sum(len(compound.around[end]) == 4 for end in (atom, roots[0]))
+                    )
 
     def _inversions(self) -> Iterator[Move]:
         """Of amines, carbanions and radicals. That of an NH2 is a twist."""
@@ -151,16 +169,9 @@ class Moves:
         shape[atoms] = placed + way * (along + np.sqrt(np.abs(room)))[room > 0].max()
 
 
-def _twist(
-    atom: int,
-    roots: list[int],
-    atoms: list[int],
-    angles: tuple[int, ...],
-    shape: np.ndarray,
-    random: np.random.Generator,
-) -> None:
-    angle = random.choice(angles) + random.normal(0, JITTER)
-    _turn(shape, atoms, shape[atom], shape[roots].mean(axis=0) - shape[atom], angle)
+def _twist(rotor: _Rotor, shape: np.ndarray, random: np.random.Generator) -> None:
+    angle = random.choice(STAGGERED if rotor.saturated_ends == 2 else ANY_TURN)
+    rotor.turn(shape, angle + random.normal(0, JITTER))
 
 
 def _invert(

@@ -8,6 +8,7 @@ import numpy as np
 
 from dfjx.errors import NotConvergedError
 from dfjx.molecule.bonds import bond_name
+from dfjx.search.conformers.likeness import Likeness, Shapes
 from dfjx.search.conformers.weights import populations
 from dfjx.units import KCAL_PER_MOL_PER_HARTREE as KCAL
 from dfjx.workflow.conformers import account
@@ -15,11 +16,12 @@ from dfjx.workflow.conformers.ranking import ESTIMATE_MARGIN, Candidate, Ranking
 from dfjx.workflow.conformers.refining import Check, Member, Refinery
 from dfjx.workflow.conformers.sampling import Sampler
 from dfjx.workflow.conformers.subject import Subject
-from dfjx.workflow.flow import Flow, Stage
+from dfjx.workflow.flow import Flow, Stage, together
 
 FIRST_SHARE = 0.7  # of the relaxations and rankings, before DFT guides the rest
 STRAY_MARGIN = 2 / KCAL  # another isomer this far above the lowest well of GFN2-xTB may be lower with DFT
 NEAR = 1 / KCAL  # a search has not settled while it finds new wells this near the lowest
+PARENTS, MOST_ROTAMERS, LEEWAY = 2, 4, 2.2  # for twists on the df-jx surface; 44° is taken for the same well
 COVERED, FEWEST = 0.96, 4  # the weight that a reaction needs of an end, and the least number of its wells
 
 
@@ -53,8 +55,10 @@ class _Funnel:
         candidates += yield from self._as_given(candidates)
         subject.expect(optimized=0)
         yield from refinery.optimize(candidates)
+        rotamers = yield from self._rotamers(candidates)
+        yield from refinery.optimize(rotamers)
         optimized = len(refinery.members)
-        subject.count("optimization", max(len(candidates), optimized), optimized)
+        subject.count("optimization", max(len(candidates + rotamers), optimized), optimized)
         members = yield from refinery.refine(check)
         if not members:
             raise NotConvergedError(account.why_none(subject, refinery))
@@ -106,6 +110,40 @@ class _Funnel:
             return []
         given = yield from self._ranking.candidate("given", shape)
         return [given] if given and given.estimate < min(estimates) + ESTIMATE_MARGIN else []
+
+    def _rotamers(self, tried: list[Candidate]) -> Flow[list[Candidate]]:
+        """Where DFT has other wells than GFN2-xTB, as at many saddles, the lowest are twisted on its own surface."""
+        subject, wells, lowest = self._subject, self._sampler.wells, self._refinery.members[:PARENTS]
+        is_saddle = bool(subject.compound.changing)
+
+        def is_known_to_xtb(member: Member) -> bool:
+            shapes = (wells[well].shape for well in member.wells)
+            return any(
+                not is_saddle or subject.likeness.same(member.rough.coordinates, each) for each in shapes
+            )
+
+        room = min(subject.limits.optimized - len(tried), MOST_ROTAMERS)
+        if room < 1 or all(map(is_known_to_xtb, lowest)):
+            return []
+        dismissed = self._ranking.ranked.keys() - {each.well for each in tried}
+        known = [member.rough.coordinates for member in self._refinery.members]
+        seen, new = (
+            Shapes(Likeness(subject.compound, LEEWAY), known + [wells[n].shape for n in sorted(dismissed)]),
+            [],
+        )
+        for shape in (
+            each for member in lowest for each in self._sampler.moves.rotamers(member.rough.coordinates)
+        ):
+            if len(new) < 3 * room and subject.compound.oriented(shape) is shape and seen.find(shape) is None:
+                seen.add(shape)
+                new.append(shape.round(5))
+        found = yield from together(
+            self._ranking.candidate(f"r{n}", shape) for n, shape in enumerate(new, start=1)
+        )
+        top = min(member.energy for member in lowest) + subject.rough_window
+        return sorted(
+            (each for each in found if each and each.estimate < top), key=lambda each: each.estimate
+        )[:room]
 
     def _keys(self, members: list[Member]) -> dict[str, Any]:
         subject, sampler, refinery, lowest = self._subject, self._sampler, self._refinery, members[0]

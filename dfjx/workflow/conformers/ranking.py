@@ -61,7 +61,7 @@ class Ranking:
         stage = yield from subject.run(f"{name}-rank", shape, subject.explorer, keys, group="ranking")
         if stage.problem:
             return None
-        gradient, held = np.array(stage.document["gradient"]), holding(compound.changing, shape)
+        gradient, held = np.array(stage.document["gradient"]), holding(compound.core, shape)
         with threadpool_limits(1):
             estimate, nearer = foreseen(compound.numbers, shape, stage.result.energy, gradient, held)
         return Candidate(name, nearer.round(5), estimate, stage, well)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from dfjx.search.conformers.weights import populations
 from dfjx.search.thermochemistry import BOLTZMANN
 from dfjx.workflow.conformers.ranking import ESTIMATE_MARGIN, Candidate
 from dfjx.workflow.conformers.subject import Subject
-from dfjx.workflow.derived import SADDLE_STEPS, at_most
+from dfjx.workflow.derived import SADDLE_STEPS, at_most, holding_steps
 from dfjx.workflow.flow import Flow, Stage, together
 from dfjx.workflow.single_point import with_result_of
 
@@ -66,9 +67,9 @@ class Refinery:
     def optimize(self, candidates: Sequence[Candidate]) -> Flow[None]:
         found = yield from together(map(self._optimize, candidates))
         members = sorted(filter(None, found), key=lambda member: round(member.energy, 5))
-        if self._finished and not self._explorer:
-            members.insert(0, self._as_member("given", self._finished))
-        self.members = self._distinct(members)
+        if self._finished and not (self._explorer or self.members):
+            self.members = [self._as_member("given", self._finished)]
+        self.members = self._distinct(self.members + members)
 
     def refine(self, check: Check | None) -> Flow[list[Member]]:
         """Those within the window, lowest first. The lowest has all that the job asks for, and passes `check`."""
@@ -104,9 +105,15 @@ class Refinery:
         stage = self._finished
         if self._explorer or not (stage and subject.likeness.same(stage.coordinates, shape)):
             keys = self._search(subject.has_frequencies)
-            stage = yield from subject.run(
-                name, shape, self._explorer, keys, group="optimization", after=after
-            )
+            run = partial(subject.run, group="optimization")
+            stage = yield from run(name, shape, self._explorer, keys, after=after)
+            if subject.compound.changing and not self._is_sound(stage):  # other forces may have misled it
+                held = holding_steps(self._job, sorted(subject.compound.changing))
+                after = yield from run(f"{name}-held", shape, self._explorer, held, after=after)
+                if after.result.scf.converged:
+                    stage = yield from run(
+                        f"{name}-again", after.coordinates, self._explorer, keys, after=after
+                    )
         if subject.compound.changing:
             self._promised[stage.name] = estimate
         return self._member(name, stage, well)

@@ -16,6 +16,7 @@ from dfjx.search.conformers.forecast import Forecast
 from dfjx.search.conformers.likeness import Shapes
 from dfjx.search.conformers.proposals import Proposal, Proposer
 from dfjx.units import KCAL_PER_MOL_PER_HARTREE as KCAL
+from dfjx.wording import counted
 from dfjx.workflow.conformers.relaxing import ALPB, Batch, Relaxed, Rest, nearest_alpb
 from dfjx.workflow.conformers.subject import Subject
 from dfjx.workflow.flow import Flow, Order, Routine, together
@@ -69,7 +70,8 @@ class Sampler:
         self._tried, self._found = Shapes(subject.likeness), Shapes(subject.likeness)
         for start in starts:
             self._note(Proposal(start), None)
-        self.is_rigid = not (self._proposer.moves.variety or self._trials[1:])
+        self.moves = self._proposer.moves
+        self.is_rigid = not (self.moves.variety or self._trials[1:])
 
     def explore(self, most: int, scores: Callable[[], np.ndarray]) -> Flow[None]:
         """At least one round, and on to `most` relaxations. `scores` are the wells' likely energies."""
@@ -82,7 +84,7 @@ class Sampler:
             self._foresee(scores(), news)
             if chosen:
                 self._subject.tell(
-                    f"round {self.rounds}: {len(chosen)} relaxed, {len(self.wells)} wells so far"
+                    f"round {self.rounds}: {len(chosen)} relaxed, {counted(len(self.wells), 'well')} so far"
                 )
             quiet = 0 if news else quiet + 1
             if quiet == QUIET_ROUNDS or self.relaxed + self._size // 2 > most or self.rounds > most:
@@ -201,7 +203,7 @@ class Sampler:
             self._alpb,
             sorted(compound.bonds),
             sorted(compound.doubtful),
-            sorted(compound.changing),
+            sorted(compound.core),
             model=compound.shape.round(6).tolist(),
             ceiling=lowest and round(lowest + subject.window + XTB_MARGIN, 6),
             starts=(starts + self._random.normal(0, NUDGE, starts.shape)).round(4).tolist(),

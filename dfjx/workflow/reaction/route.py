@@ -17,13 +17,12 @@ from dfjx.molecule.stereo import Structure
 from dfjx.output.summary import scan_top
 from dfjx.search import two_ends
 from dfjx.units import ANGSTROM_PER_BOHR
-from dfjx.workflow.derived import SADDLE_STEPS, at_most, explorer, for_publication
+from dfjx.workflow.derived import SADDLE_STEPS, at_most, explorer, for_publication, holding_steps
 from dfjx.workflow.flow import Flow, Stage, read_structures
 from dfjx.workflow.reaction.crossing import DRAW_ONE, Crossing, judged, why_not_connected
 from dfjx.workflow.stages import Stages
 
 GUESSES = 2  # from the bond model, before an elastic band is tried
-HOLD_STEPS = 8  # with the changing bonds held; by then the other forces no longer mislead a saddle search
 BAND_STEPS = 40  # a band only has to show the way
 SHORT_PATH = {"step": 0.3, "max_points": 8}  # enough to leave the ridge; a plain search finds the minimum
 SAME_SADDLE = 0.3  # bohr, in any bond, between the saddles of two methods
@@ -140,9 +139,7 @@ class Route:
         return [*held, self._band(lambda: two_ends.facing_ends(ends, shapes[0]))]
 
     def _held(self, number: int, shape: np.ndarray) -> Flow[Guess | None]:
-        held = {"fixed": [{"atoms": pair} for pair in self._follow["follow"]]}
-        keys = {"task": "optimize", "optimization": held | LOOSE | at_most(self._job, HOLD_STEPS)}
-        stage = yield from self._run(f"guess-{number}", shape, keys)
+        stage = yield from self._run(f"guess-{number}", shape, holding_steps(self._job, self._changing))
         return (stage.coordinates, stage) if stage.result.scf.converged else None
 
     def _band(self, make_ends: Callable[[], list[np.ndarray]] | None) -> Flow[Guess | None]:
