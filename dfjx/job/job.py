@@ -51,6 +51,7 @@ class Job:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     resolved: dict[str, Any]  # plain job keys that give this job again, and refer to no file
+    isotope_effects: tuple[dict[int, float], ...] = ()  # daltons by the index of an atom, for each entry
     conformers: ConformerSettings | None = None  # if they are searched
     starts: tuple[np.ndarray, ...] = ()  # more shapes of `molecule`, for that search
 

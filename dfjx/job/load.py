@@ -20,6 +20,7 @@ from dfjx.job.environment import chosen_environment
 from dfjx.job.functional_rules import check_elements, chosen_functional, orbital_basis
 from dfjx.job.geometry import is_geometry_file
 from dfjx.job.geometry.frame import Frame
+from dfjx.job.isotope_labels import labelled_masses
 from dfjx.job.job import Job
 from dfjx.job.limits import MAX_JOB_BYTES
 from dfjx.job.method_rules import (
@@ -237,6 +238,7 @@ def _resolve(settings: Settings, frame: Frame | None, path: Path | None, context
         notes=tuple(dict.fromkeys(context.notes)),
         warnings=tuple(dict.fromkeys(context.warnings)),
         resolved=resolved,
+        isotope_effects=labelled_masses(settings, molecule),
         conformers=search,
         starts=tuple(to_molecule(start, context).coordinates for start in starts),
     )

@@ -110,6 +110,11 @@ class ReactionSettings(Section, frozen=True):
         Meta(description="Those that dfjx may match anew; from a SMILES, the unnumbered."),
     ] = ()
     open_stereo: OpenStereo = OpenStereo()
+    tunnelling: Literal["none", "wigner", "eckart"] = "none"
+    isotope_effects: Annotated[
+        tuple[dict[str, str], ...],
+        Meta(description="Each entry labels atoms of the reactant, as in {5: 2H}."),
+    ] = ()
 
 
 class ConformerSettings(Section, frozen=True):

@@ -74,6 +74,17 @@ def show(log: Log, document: Mapping[str, Any], saddle_file: str) -> None:
     log.field("Standard state", standard_state(reaction))
     for line in table(list(rows.items()), list(SYMBOLS)):
         log.line(line)
+    if "tunnelling_factor" in reaction:
+        factor = reaction["tunnelling_factor"] or float("inf")
+        log.field("Tunnelling", f"κ = {factor:.3g} by {reaction['tunnelling'].title()}, which k includes")
+    effects = zip(
+        document["job"]["reaction"].get("isotope_effects", ()),
+        reaction.get("isotope_effects", ()),
+        strict=False,
+    )
+    for labels, effect in effects:
+        where = ", ".join(f"{isotope} at atom {atom}" for atom, isotope in labels.items())
+        log.field("Isotope effect", f"{effect or float('nan'):.4f} for {where}")
     if reaction["connected"]:
         _rate(log, views[0])
         if (bound := decisive_view(reaction)) is not views[0]:

@@ -27,5 +27,7 @@ def test_a_stored_stage_is_read_and_a_stopped_one_goes_on(tmp_path, fresh):
     path.unlink()
     relax(Work(str(tmp_path), record, stored["job"], (), (), (), 0.0, 0, 0), fresh)
     assert f"{int(not fresh)} structures from the last run" in path.with_suffix(".log").read_text()
-    energies = [[each["rest"]["energy"] for each in d["relaxed"]] for d in (stored, json.loads(path.read_text()))]
+    energies = [
+        [each["rest"]["energy"] for each in d["relaxed"]] for d in (stored, json.loads(path.read_text()))
+    ]
     assert energies[1] == pytest.approx(energies[0], abs=2e-5) and not list(tmp_path.glob("*.relaxed"))

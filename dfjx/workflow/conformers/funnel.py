@@ -127,10 +127,8 @@ class _Funnel:
             return []
         dismissed = self._ranking.ranked.keys() - {each.well for each in tried}
         known = [member.rough.coordinates for member in self._refinery.members]
-        seen, new = (
-            Shapes(Likeness(subject.compound, LEEWAY), known + [wells[n].shape for n in sorted(dismissed)]),
-            [],
-        )
+        known += [wells[n].shape for n in sorted(dismissed)]
+        seen, new = Shapes(Likeness(subject.compound, LEEWAY), known), list[np.ndarray]()
         for shape in (
             each for member in lowest for each in self._sampler.moves.rotamers(member.rough.coordinates)
         ):

@@ -18,6 +18,7 @@ from dfjx.workflow.flow import Flow, Stage, together
 from dfjx.workflow.reaction import barriers, end_conformers, ends, saddles
 from dfjx.workflow.reaction.crossing import NAMES, Crossing
 from dfjx.workflow.reaction.ends import End
+from dfjx.workflow.reaction.rates import Rates
 from dfjx.workflow.reaction.routes import Choice, bond_lists, lowest_route
 from dfjx.workflow.stages import Stages
 
@@ -68,6 +69,11 @@ class _Reaction:
         self._conclude(given, molecules, crossing.saddle if crossing and crossing.path else None)
         if not (crossing and crossing.connected):
             raise NotConvergedError(choice.route.problem(crossing))
+        if not changed:
+            (reactant, _), (product, _) = map(barriers.sides, given, molecules)
+            rates = Rates(self.stages, reactant, crossing.saddle, product)
+            rates.add_tunnelling(self.summary)
+            rates.add_isotope_effects(self.summary, given[0], molecules[0], crossing.sides[0])
         for end in changed:
             raise NotConvergedError(
                 f"The {end.name} is no minimum with this method: as it relaxes, {end.change}. The path and the "
