@@ -16,7 +16,7 @@ from dfjx.workflow.ledger.records import name_key, read_record
 
 # The geometry files that tasks write, which a folder or `*.xyz` would bring back as jobs on a second run.
 _PRODUCT = re.compile(
-    r"(.+)\.(?:opt|displaced|trajectory|top|path|forward|reverse)(?:\.new)*\.xyz", re.DOTALL
+    r"(.+)\.(?:opt|displaced|trajectory|top|path|forward|reverse|conformers)(?:\.new)*\.xyz", re.DOTALL
 )
 # Job "a" writes a.qcschema.json, which would also be the result of a job "a.qcschema".
 _TAKEN_ENDING = re.compile(r"\.(qcschema|modes|new)$", re.IGNORECASE)

@@ -12,9 +12,9 @@ from dfjx.search.conformers.likeness import Likeness, Shapes
 from dfjx.search.conformers.weights import populations
 from dfjx.units import KCAL_PER_MOL_PER_HARTREE as KCAL
 from dfjx.workflow.conformers import account
-from dfjx.workflow.conformers.ranking import ESTIMATE_MARGIN, Candidate, Ranking
+from dfjx.workflow.conformers.ranking import ESTIMATE_MARGIN, Prospect, Ranking
 from dfjx.workflow.conformers.refining import Check, Member, Refinery
-from dfjx.workflow.conformers.sampling import Sampler
+from dfjx.workflow.conformers.sampling import WellSampler
 from dfjx.workflow.conformers.subject import Subject
 from dfjx.workflow.flow import Flow, Stage, together
 
@@ -42,7 +42,7 @@ class _Funnel:
     def __init__(self, subject: Subject, starts: Sequence[np.ndarray]) -> None:
         self._subject = subject
         self._given = subject.compound.oriented(subject.compound.shape)
-        self._sampler = Sampler(subject, [*([] if self._given is None else [self._given]), *starts])
+        self._sampler = WellSampler(subject, [*([] if self._given is None else [self._given]), *starts])
         self._ranking, self._refinery = Ranking(subject, self._sampler.wells), Refinery(subject)
         self._left_out = 0.0  # the weight of the wells that were not optimised
 
@@ -68,7 +68,7 @@ class _Funnel:
             subject.stages.pass_on_warnings(stage)
         return Found(replace(lowest.stage, document=lowest.stage.document | self._keys(members)), lowest)
 
-    def _candidates(self) -> Flow[list[Candidate]]:
+    def _candidates(self) -> Flow[list[Prospect]]:
         subject, sampler, ranking, limits = self._subject, self._sampler, self._ranking, self._subject.limits
         for share in (FIRST_SHARE, 1.0):
             yield from sampler.explore(round(share * limits.relaxed), ranking.scores)
@@ -81,10 +81,10 @@ class _Funnel:
         if sampler.strays and not subject.compound.changing:
             stray = min(sampler.strays, key=lambda rest: rest.energy)
             if stray.energy < min((well.energy for well in sampler.wells), default=np.inf) + STRAY_MARGIN:
-                chosen.append(Candidate("isomer", np.array(stray.coordinates)))
+                chosen.append(Prospect("isomer", np.array(stray.coordinates)))
         return chosen
 
-    def _best_ranked(self) -> list[Candidate]:
+    def _best_ranked(self) -> list[Prospect]:
         subject, scores = self._subject, self._ranking.scores()
         ranked = sorted(self._ranking.ranked.items(), key=lambda each: each[1].estimate)
         top = ranked[0][1].estimate + subject.rough_window + ESTIMATE_MARGIN
@@ -97,21 +97,21 @@ class _Funnel:
         self._left_out = float(weights[is_left].sum())
         return [self._ranking.ranked[well] for well in wells]
 
-    def _as_given(self, chosen: list[Candidate]) -> Flow[list[Candidate]]:
+    def _as_given(self, chosen: list[Prospect]) -> Flow[list[Prospect]]:
         """The structure that the search began with, lest GFN2-xTB lack its well."""
         subject, drawn = self._subject, self._subject.compound.shape
         shape = drawn if self._given is None else self._given
         if subject.finished:
             is_member = shape is drawn and (self._sampler.is_rigid or not subject.explorer)
-            return [] if is_member or self._given is None else [Candidate("given", shape)]
+            return [] if is_member or self._given is None else [Prospect("given", shape)]
         if not (estimates := [each.estimate for each in chosen if each.well is not None]):
-            return [Candidate("given", shape)]
+            return [Prospect("given", shape)]
         if any(subject.likeness.same(shape, each.shape) for each in chosen):
             return []
         given = yield from self._ranking.candidate("given", shape)
         return [given] if given and given.estimate < min(estimates) + ESTIMATE_MARGIN else []
 
-    def _rotamers(self, tried: list[Candidate]) -> Flow[list[Candidate]]:
+    def _rotamers(self, tried: list[Prospect]) -> Flow[list[Prospect]]:
         """Where DFT has other wells than GFN2-xTB, as at many saddles, the lowest are twisted on its own surface."""
         subject, wells, lowest = self._subject, self._sampler.wells, self._refinery.members[:PARENTS]
         is_saddle = bool(subject.compound.changing)

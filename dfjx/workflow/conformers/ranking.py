@@ -17,7 +17,7 @@ ROUGH_SCF = 1e-4
 ESTIMATE_MARGIN = 0.7 / KCAL  # by which an estimate may be too high
 
 
-class Candidate(NamedTuple):
+class Prospect(NamedTuple):
     name: str
     shape: np.ndarray
     estimate: float = -np.inf  # of its energy once it is optimised
@@ -28,7 +28,7 @@ class Candidate(NamedTuple):
 class Ranking:
     def __init__(self, subject: Subject, wells: list[Well]) -> None:
         """`wells` may grow."""
-        self.ranked: dict[int, Candidate] = {}
+        self.ranked: dict[int, Prospect] = {}
         self._subject, self._wells = subject, wells
         self._failed: list[int] = []
 
@@ -54,7 +54,7 @@ class Ranking:
                 else:
                     self._failed.append(index)
 
-    def candidate(self, name: str, shape: np.ndarray, well: int | None = None) -> Flow[Candidate | None]:
+    def candidate(self, name: str, shape: np.ndarray, well: int | None = None) -> Flow[Prospect | None]:
         """None if the SCF does not converge."""
         subject, compound = self._subject, self._subject.compound
         keys = {"task": "gradient", "scf": {"tolerance": max(ROUGH_SCF, subject.job.scf.tolerance)}}
@@ -64,7 +64,7 @@ class Ranking:
         gradient, held = np.array(stage.document["gradient"]), holding(compound.core, shape)
         with threadpool_limits(1):
             estimate, nearer = foreseen(compound.numbers, shape, stage.result.energy, gradient, held)
-        return Candidate(name, nearer.round(5), estimate, stage, well)
+        return Prospect(name, nearer.round(5), estimate, stage, well)
 
     def _forecast(self) -> Forecast:
         energies, contacts = (

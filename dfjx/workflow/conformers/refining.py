@@ -11,7 +11,7 @@ from dfjx.molecule.bonds import distances
 from dfjx.search.conformers.likeness import Shapes
 from dfjx.search.conformers.weights import populations
 from dfjx.search.thermochemistry import BOLTZMANN
-from dfjx.workflow.conformers.ranking import ESTIMATE_MARGIN, Candidate
+from dfjx.workflow.conformers.ranking import ESTIMATE_MARGIN, Prospect
 from dfjx.workflow.conformers.subject import Subject
 from dfjx.workflow.derived import SADDLE_STEPS, at_most, holding_steps
 from dfjx.workflow.flow import Flow, Stage, together
@@ -64,7 +64,7 @@ class Refinery:
         finished = subject.finished
         self._finished = finished if finished and self._is_sound(finished) else None
 
-    def optimize(self, candidates: Sequence[Candidate]) -> Flow[None]:
+    def optimize(self, candidates: Sequence[Prospect]) -> Flow[None]:
         found = yield from together(map(self._optimize, candidates))
         members = sorted(filter(None, found), key=lambda member: round(member.energy, 5))
         if self._finished and not (self._explorer or self.members):
@@ -100,7 +100,7 @@ class Refinery:
         best = self._promised.get(lowest.rough.name, min(self._promised.values(), default=0.0))
         return self._promised.get(failed.name, -np.inf) < best + ESTIMATE_MARGIN
 
-    def _optimize(self, candidate: Candidate) -> Flow[Member | None]:
+    def _optimize(self, candidate: Prospect) -> Flow[Member | None]:
         subject, (name, shape, estimate, after, well) = self._subject, candidate
         stage = self._finished
         if self._explorer or not (stage and subject.likeness.same(stage.coordinates, shape)):

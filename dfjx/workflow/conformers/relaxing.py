@@ -51,7 +51,7 @@ ALPB = {
 }
 
 
-class Batch(msgspec.Struct, frozen=True):
+class Relaxations(msgspec.Struct, frozen=True):
     """Hartree and bohr."""
 
     numbers: tuple[int, ...]
@@ -95,7 +95,7 @@ def nearest_alpb(solvent: Solvent) -> str:
 
 
 def relax(work: Work, fresh: bool) -> None:
-    started, batch = time.perf_counter(), msgspec.convert(work.job, Batch)
+    started, batch = time.perf_counter(), msgspec.convert(work.job, Relaxations)
     paths, digest = OutputPaths(Path(work.folder), work.record.name), json_digest(work.job)
     saved = None if fresh else stored.load(paths(UNFINISHED), _Unfinished)
     done = saved if saved and saved.digest == digest else _Unfinished(digest, [])
@@ -117,7 +117,7 @@ def relax(work: Work, fresh: bool) -> None:
     paths(UNFINISHED).unlink(missing_ok=True)
 
 
-def _relaxed(surface: Xtb, batch: Batch, start: np.ndarray) -> Relaxed:
+def _relaxed(surface: Xtb, batch: Relaxations, start: np.ndarray) -> Relaxed:
     """A bond that GFN2-xTB makes or breaks may well stand with DFT, so such a structure is tried with it held."""
     found, held, ceiling = Relaxed(), holding(batch.held, np.array(batch.model)), batch.ceiling or np.inf
     with suppress(NotConvergedError, SingularCoordinates, np.linalg.LinAlgError):
@@ -138,7 +138,7 @@ def _relaxed(surface: Xtb, batch: Batch, start: np.ndarray) -> Relaxed:
     return found
 
 
-def _document(work: Work, batch: Batch, relaxed: list[Relaxed]) -> dict[str, Any]:
+def _document(work: Work, batch: Relaxations, relaxed: list[Relaxed]) -> dict[str, Any]:
     """With the keys that the ledger reads, which are those of the lowest structure."""
     rests = [each.rest for each in relaxed if each.rest] or [Rest(0.0, batch.starts[0])]
     lowest = min(rests, key=lambda rest: rest.energy)

@@ -17,7 +17,7 @@ from dfjx.search.conformers.likeness import Shapes
 from dfjx.search.conformers.proposals import Proposal, Proposer
 from dfjx.units import KCAL_PER_MOL_PER_HARTREE as KCAL
 from dfjx.wording import counted
-from dfjx.workflow.conformers.relaxing import ALPB, Batch, Relaxed, Rest, nearest_alpb
+from dfjx.workflow.conformers.relaxing import ALPB, Relaxations, Relaxed, Rest, nearest_alpb
 from dfjx.workflow.conformers.subject import Subject
 from dfjx.workflow.flow import Flow, Order, Routine, together
 
@@ -50,7 +50,7 @@ class _Trial:
     well: int | None = None
 
 
-class Sampler:
+class WellSampler:
     def __init__(self, subject: Subject, starts: Sequence[np.ndarray]) -> None:
         self.wells: list[Well] = []
         self.strays: list[Rest] = []  # other isomers
@@ -196,7 +196,7 @@ class Sampler:
         subject, compound = self._subject, self._subject.compound
         lowest = min((well.energy for well in self.wells), default=None)
         starts = np.array([trial.proposal.shape for trial in trials])
-        batch = Batch(
+        batch = Relaxations(
             compound.numbers,
             subject.charge,
             subject.multiplicity,
