@@ -61,6 +61,7 @@ class Refinery:
         self._subject, self._job, self._explorer = subject, subject.job, subject.explorer
         self._promised: dict[str, float] = {}  # the estimates of the saddles that were sought, by stage
         self._refined: dict[str, Member | None] = {}
+        self._shift = 0.0  # from the thermal terms of df-jx to those of the job's method
         finished = subject.finished
         self._finished = finished if finished and self._is_sound(finished) else None
 
@@ -208,6 +209,7 @@ class Refinery:
                 stage = self._with_single_point(stage, better)
         member = replace(rough, search=stage, stage=stage, better=better, energy=_final_energy(stage))
         member.mirror_images = subject.likeness.mirror_images(stage.coordinates)
+        member.thermal += self._shift
         return member
 
     def _complete(self, final: list[Member]) -> Flow[bool]:
@@ -228,6 +230,7 @@ class Refinery:
             document = {"optimization": stage.document["optimization"]} | found.document
             lowest.stage = self._with_single_point(replace(found, document=document), lowest.better)
         shift = self._as_member("", lowest.stage).thermal - lowest.thermal
+        self._shift += shift
         for member in filter(None, self._refined.values()):
             member.thermal += shift
         return True

@@ -22,7 +22,7 @@ from dfjx.output.log import Log
 from dfjx.output.paths import LOG, OutputPaths
 from dfjx.search.chart import SingularCoordinates
 from dfjx.search.conformers.compound import changed_bonds
-from dfjx.search.conformers.descent import descend, holding
+from dfjx.search.conformers.descent import descend, holding, off_a_saddle
 from dfjx.search.motions import Constraints
 from dfjx.solvent.catalogue import solvents
 from dfjx.units import ANGSTROM_PER_BOHR
@@ -30,7 +30,8 @@ from dfjx.version import __version__
 from dfjx.workflow.ledger import stored
 from dfjx.workflow.ledger.work import Work
 
-ACCURACY = 10.0
+ACCURACY, CURVATURE_ACCURACY = 10.0, 0.1
+UNPROBED = 7  # gradients; so short a way down may have ended on a saddle, as at cyclohexane's boat
 UNFINISHED = ".relaxed"
 # The solvents that ALPB has parameters for: its name by the database's.
 ALPB = {
@@ -124,6 +125,13 @@ def _relaxed(surface: Xtb, batch: Relaxations, start: np.ndarray) -> Relaxed:
         for _ in range(2):
             surface.forget()
             point, gradients = descend(surface, batch.numbers, start, held, ceiling)
+            if gradients <= UNPROBED and point.energy < ceiling and not held.fixed:
+                fine = Xtb(
+                    batch.numbers, batch.charge, batch.multiplicity, batch.alpb, accuracy=CURVATURE_ACCURACY
+                )
+                if (lower := off_a_saddle(fine, batch.numbers, point.coordinates)) is not None:
+                    further = descend(surface, batch.numbers, lower, held, ceiling)[0]
+                    point = min(point, further, key=lambda each: each.energy)
             rest, gradients = (
                 Rest(point.energy, point.coordinates.round(6).tolist()),
                 found.gradients + gradients,
