@@ -26,6 +26,9 @@ class _AsSurface(Surface):
     def evaluate(self, coordinates: np.ndarray, tolerance: float, search: str = "") -> Point:
         return _point(self._energy, coordinates)
 
+    def note(self, text: str) -> None:
+        return None
+
 
 def holding(bonds: Collection[Bond], shape: np.ndarray) -> Constraints:
     return Constraints(fixed=tuple(Fixed(bond, float(distances(shape)[bond])) for bond in sorted(bonds)))
