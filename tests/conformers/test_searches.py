@@ -144,3 +144,13 @@ def test_a_diels_alder_reaction_goes_through_its_s_cis_saddle():
 def test_a_rotation_has_no_conformers_to_search():
     result = run("O 0 0.73 0\nO 0 -0.73 0\nH 0.95 0.95 0\nH 0.95 -0.95 0\n", task="ts", conformers=True)
     assert not result["converged"] and "No bond forms or breaks" in result["problem"]
+
+
+def test_a_reaction_without_the_key_needs_neither_tblite_nor_rdkit():
+    ends = {"geometry": "C 0 0 0; N 0 0 1.15; H 0 0 -1.07", "task": "reaction"}
+    keys = SMALL | ends | {"reaction": {"product": "C 0 0 0; N 1.17 0 0; H 2.17 0 0"}}
+    script = (
+        f"import sys; sys.modules.update(tblite=None, rdkit=None); import dfjx; dfjx.run({keys}, threads=1)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

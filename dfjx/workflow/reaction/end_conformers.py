@@ -9,7 +9,6 @@ from dfjx.output import conformers, result
 from dfjx.output.profile import EnergyLevel
 from dfjx.search.conformers.compound import Compound
 from dfjx.units import KCAL_PER_MOL_PER_HARTREE as KCAL
-from dfjx.workflow.conformers import funnel
 from dfjx.workflow.conformers.subject import Subject
 from dfjx.workflow.flow import Flow, Stage, together
 from dfjx.workflow.reaction.ends import End
@@ -57,6 +56,8 @@ def withdraw(stages: Stages) -> None:
 def _lowest(
     stages: Stages, name: str, stage: Stage, atoms: list[int] | None = None, effort: str = ""
 ) -> Flow[Stage]:
+    from dfjx.workflow.conformers import funnel  # with RDKit and tblite, which other reactions can do without
+
     numbers, isotopes, shape = stages.job.molecule.numbers, stages.job.isotopes, stage.coordinates
     if atoms:
         numbers, isotopes = (

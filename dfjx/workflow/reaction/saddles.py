@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,14 +10,15 @@ from dfjx.errors import NotConvergedError
 from dfjx.molecule import graphs
 from dfjx.molecule.stereo import Structure, same_stereoisomer
 from dfjx.search.conformers.compound import Compound
-from dfjx.workflow.conformers import funnel
-from dfjx.workflow.conformers.refining import Member
 from dfjx.workflow.conformers.subject import Subject
 from dfjx.workflow.derived import concluded, explorer, for_publication
 from dfjx.workflow.flow import Flow, together
 from dfjx.workflow.reaction.crossing import Crossing, judged
 from dfjx.workflow.reaction.route import LOOSE, SHORT_PATH, Route
 from dfjx.workflow.stages import Stages
+
+if TYPE_CHECKING:
+    from dfjx.workflow.conformers.refining import Member
 
 NO_BOND_TO_HOLD = (
     "No bond forms or breaks in this step, so a search for conformers would lose its saddle. Remove the key "
@@ -81,6 +82,8 @@ def lowest_conformers(
 
 def _lowest_conformer(stages: Stages, route: Route, first: Crossing | None) -> Flow[Crossing | None]:
     """Also if the `first` saddle has the right bonds but leads to another stereoisomer."""
+    from dfjx.workflow.conformers import funnel  # with RDKit and tblite, which other reactions can do without
+
     if not (first and first.sides and not first.saddle.problem and first.saddle.result.imaginary_modes == 1):
         return first
     is_as_numbered = route.has_bonds_of(first)
@@ -98,7 +101,7 @@ def _lowest_conformer(stages: Stages, route: Route, first: Crossing | None) -> F
             compound = Compound(sides, shape, is_model=True)
     paths: dict[str, Crossing] = {}
 
-    def joins_the_ends(member: Member) -> Flow[bool]:
+    def joins_the_ends(member: "Member") -> Flow[bool]:
         if first.connected and np.array_equal(member.stage.coordinates, shape):
             return True
         found = yield from route.follow_down(member.rough, member.name, explorer(stages.job))
