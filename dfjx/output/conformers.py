@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from dfjx.output.log import Log
+from dfjx.output.xyz import xyz_frame
 from dfjx.units import KCAL_PER_MOL_PER_HARTREE as KCAL
 from dfjx.wording import counted, final_method_title
 
@@ -40,7 +43,7 @@ def in_brief(found: Mapping[str, Any]) -> str:
 
 
 def as_xyz(document: Mapping[str, Any]) -> str:
-    lines, symbols = [], document["geometry"]["symbols"]
+    frames, symbols = [], document["geometry"]["symbols"]
     state = f"charge={document['charge']} multiplicity={document['multiplicity']}"
     isotopes = " ".join(f"{atom}:{mass!r}" for atom, mass in (document["job"].get("masses") or {}).items())
     tail = f'{state} method="{final_method_title(document["job"])}"' + f' isotopes="{isotopes}"' * bool(
@@ -50,13 +53,9 @@ def as_xyz(document: Mapping[str, Any]) -> str:
         energies = " ".join(
             f"{key}_hartree={well[key]:.9f}" for key in ("energy", "free_energy") if key in well
         )
-        lines += [
-            str(len(symbols)),
-            f"{energies} weight={well['weight']:.6f} degeneracy={well['degeneracy']} {tail}",
-        ]
-        for symbol, row in zip(symbols, well["coordinates"], strict=True):
-            lines.append(f"{symbol:<3}" + "".join(f" {number:z15.10f}" for number in row))
-    return "\n".join(lines) + "\n"
+        title = f"{energies} weight={well['weight']:.6f} degeneracy={well['degeneracy']} {tail}"
+        frames.append(xyz_frame(title, symbols, np.array(well["coordinates"])))
+    return "".join(frames)
 
 
 def _completeness(ensemble: Mapping[str, Any]) -> str:

@@ -10,6 +10,7 @@ from dfjx.machine.files import write_text
 from dfjx.molecule.elements import SYMBOLS
 from dfjx.output import molden, pictures
 from dfjx.output.paths import write_failure
+from dfjx.output.xyz import xyz_frame
 from dfjx.search.surface import Point
 from dfjx.search.vibrations import Vibrations
 from dfjx.tasks.context import TaskContext
@@ -41,13 +42,15 @@ class SearchFiles:
         """A plain XYZ file from which the next job can start: with ghost atoms, charge, spin and method."""
         coordinates = self._surface.with_ghosts(point.coordinates) * ANGSTROM_PER_BOHR
         title = f'{self._state(point)} converged={"T" if converged else "F"} method="{self._method}"'
-        self.text(suffix, _xyz(title + self._isotopes(), self._context.job.molecule.symbols, coordinates))
+        self.text(
+            suffix, xyz_frame(title + self._isotopes(), self._context.job.molecule.symbols, coordinates)
+        )
 
     def start(self, suffix: str, coordinates: np.ndarray) -> Path:
         """A geometry that has no energy yet, for the next job to start from."""
         molecule, whole = self._context.job.molecule, self._surface.with_ghosts(coordinates)
         title = f'charge={molecule.charge} multiplicity={molecule.multiplicity} method="{self._method}"'
-        self.text(suffix, _xyz(title + self._isotopes(), molecule.symbols, whole * ANGSTROM_PER_BOHR))
+        self.text(suffix, xyz_frame(title + self._isotopes(), molecule.symbols, whole * ANGSTROM_PER_BOHR))
         return self._context.path(suffix)
 
     def add_to_trajectory(self, point: Point) -> None:
@@ -125,7 +128,7 @@ class SearchFiles:
             f'{self._state(point)} pbc="F F F"'
         )
         forces = -point.gradient * EV_PER_HARTREE / ANGSTROM_PER_BOHR
-        return _xyz(title, self._symbols, np.hstack([point.coordinates * ANGSTROM_PER_BOHR, forces]))
+        return xyz_frame(title, self._symbols, np.hstack([point.coordinates * ANGSTROM_PER_BOHR, forces]))
 
 
 def _barriers(results: Mapping[str, Any]) -> str:
@@ -145,17 +148,6 @@ def _barriers(results: Mapping[str, Any]) -> str:
         if height is not None
     ]
     return f"Barrier: {', '.join(parts)}" if parts else ""
-
-
-def _xyz(title: str, symbols: Sequence[str], columns: np.ndarray) -> str:
-    return "\n".join([str(len(symbols)), title, *_rows(symbols, columns)]) + "\n"
-
-
-def _rows(symbols: Sequence[str], columns: np.ndarray) -> list[str]:
-    return [
-        f"{symbol:<3}" + "".join(f" {number:z15.10f}" for number in row)
-        for symbol, row in zip(symbols, columns.tolist(), strict=True)
-    ]
 
 
 def _cell(value: object) -> str:

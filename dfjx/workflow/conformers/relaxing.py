@@ -35,20 +35,28 @@ UNPROBED = 7  # gradients; so short a way down may have ended on a saddle, as at
 UNFINISHED = ".relaxed"
 # The solvents that ALPB has parameters for: its name by the database's.
 ALPB = {
-    **{
-        name: name
-        for name in ["water", "methanol", "ethanol", "acetone", "acetonitrile", "benzene", "toluene"]
-    },
-    **{name: name for name in ["aniline", "benzaldehyde", "nitromethane"]},
-    **{
-        "dichloromethane": "ch2cl2",
-        "chloroform": "chcl3",
-        "carbon disulfide": "cs2",
-        "1,4-dioxane": "dioxane",
-    },
-    **{"N,N-dimethylformamide": "dmf", "dimethylsulfoxide": "dmso", "diethylether": "ether"},
-    **{"ethylethanoate": "ethylacetate", "n-hexadecane": "hexadecane", "n-hexane": "hexane"},
-    **{"1-octanol": "octanol", "tetrahydrofuran": "thf"},
+    "water": "water",
+    "methanol": "methanol",
+    "ethanol": "ethanol",
+    "acetone": "acetone",
+    "acetonitrile": "acetonitrile",
+    "benzene": "benzene",
+    "toluene": "toluene",
+    "aniline": "aniline",
+    "benzaldehyde": "benzaldehyde",
+    "nitromethane": "nitromethane",
+    "dichloromethane": "ch2cl2",
+    "chloroform": "chcl3",
+    "carbon disulfide": "cs2",
+    "1,4-dioxane": "dioxane",
+    "N,N-dimethylformamide": "dmf",
+    "dimethylsulfoxide": "dmso",
+    "diethylether": "ether",
+    "ethylethanoate": "ethylacetate",
+    "n-hexadecane": "hexadecane",
+    "n-hexane": "hexane",
+    "1-octanol": "octanol",
+    "tetrahydrofuran": "thf",
 }
 
 
@@ -152,13 +160,19 @@ def _document(work: Work, batch: Relaxations, relaxed: list[Relaxed]) -> dict[st
     lowest = min(rests, key=lambda rest: rest.energy)
     symbols, places = [SYMBOLS[z] for z in batch.numbers], np.array(lowest.coordinates) * ANGSTROM_PER_BOHR
     return {
-        **{"schema_version": result.SCHEMA_VERSION, "program": "dfjx", "name": work.record.name},
-        **{
-            "task": "relax",
-            "method": "GFN2-xTB" + f", ALPB {batch.alpb}" * bool(batch.alpb),
-            "converged": True,
-        },
-        **{"energy": lowest.energy, "energy_parts": {"xtb": lowest.energy}, "scf": {"converged": True}},
-        **{"geometry": {"symbols": symbols, "coordinates": places}, "relaxed": msgspec.to_builtins(relaxed)},
-        **{"job": work.job, "versions": {"dfjx": __version__}, "files": [], "warnings": []},
+        "schema_version": result.SCHEMA_VERSION,
+        "program": "dfjx",
+        "name": work.record.name,
+        "task": "relax",
+        "method": "GFN2-xTB" + f", ALPB {batch.alpb}" * bool(batch.alpb),
+        "converged": True,
+        "energy": lowest.energy,
+        "energy_parts": {"xtb": lowest.energy},
+        "scf": {"converged": True},
+        "geometry": {"symbols": symbols, "coordinates": places},
+        "relaxed": msgspec.to_builtins(relaxed),
+        "job": work.job,
+        "versions": {"dfjx": __version__},
+        "files": [],
+        "warnings": [],
     }

@@ -76,12 +76,14 @@ class WellSampler:
     def explore(self, most: int, scores: Callable[[], np.ndarray]) -> Flow[None]:
         """At least one round, and on to `most` relaxations. `scores` are the wells' likely energies."""
         quiet = QUIET_ROUNDS - 1 if self.rounds else 0
+        likely = scores()
         while True:
             with self._subject.stages.context.timed("proposals"), threadpool_limits(1):
-                chosen = self._choose(scores())
+                chosen = self._choose(likely)
             yield from self._relax(chosen)
-            news = self.news(scores(), self._subject.window + LOW_MARGIN)
-            self._foresee(scores(), news)
+            likely = scores()
+            news = self.news(likely, self._subject.window + LOW_MARGIN)
+            self._foresee(likely, news)
             if chosen:
                 self._subject.tell(
                     f"round {self.rounds}: {len(chosen)} relaxed, {counted(len(self.wells), 'well')} so far"
