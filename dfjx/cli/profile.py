@@ -47,7 +47,7 @@ def profile(words: tuple[str, ...], out: Path, name: str, as_json: bool) -> None
     paths.prepare()
     files = {
         paths(".csv"): as_csv(levels, method),
-        paths(".svg"): diagram(levels, f"{name}\n{method}\n{verdict(levels)}"),
+        paths(".svg"): diagram([levels], f"{name}\n{method}\n{verdict(levels)}"),
     }
     for path, text in files.items():
         try:

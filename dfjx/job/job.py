@@ -24,6 +24,17 @@ from dfjx.task_table import SADDLE_CONFORMERS, TASKS, TaskKind
 
 
 @dataclass(frozen=True, eq=False)
+class Product:
+    """Of a reaction. Atoms are numbered from 1."""
+
+    name: str
+    molecule: Molecule
+    free_atoms: tuple[int, ...]
+    open_stereo: tuple[int, ...]
+    optional: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class Job:
     name: str  # the file's stem, or "job" for a mapping
     folder: Path  # the job file's, or the working folder
@@ -54,6 +65,8 @@ class Job:
     isotope_effects: tuple[dict[int, float], ...] = ()  # daltons by the index of an atom, for each entry
     conformers: ConformerSettings | None = None  # if they are searched
     starts: tuple[np.ndarray, ...] = ()  # more shapes of `molecule`, for that search
+    products: tuple[Product, ...] = ()  # of a reaction; the first is `product`
+    via: tuple[Molecule, ...] = ()
 
     @property
     def kind(self) -> TaskKind:

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from dfjx.basis.shells import basis_size, electron_counts
 from dfjx.errors import InputError
-from dfjx.job import conformer_rules, single_point
+from dfjx.job import channels, conformer_rules, single_point
 from dfjx.job.basis.choice import choose_bases
 from dfjx.job.basis.diffuse import anion_warnings
 from dfjx.job.basis.exact_exchange import choose_exchange_basis
@@ -167,16 +167,17 @@ def _resolve(settings: Settings, frame: Frame | None, path: Path | None, context
             "Take its free energy of solvation from experiment."
         )
     outputs = chosen_outputs(settings.outputs, occupied, basis_size(orbitals.basis))
-    others, settings = other_structures(settings, frame, context)
+    others, settings = other_structures(channels.with_isomers(settings, frame, context), frame, context)
     product, guess = (
         to_molecule(others[key], context) if key in others else None for key in ("product", "guess")
     )
+    products, via, settings = channels.read(settings, frame, product, context)
+    product = products[0].molecule if products else product
     check_task_settings(settings.task, molecule, settings.optimization, settings.scan, product)
     check_reaction(settings, molecule, guess)
     warn_of_doubtful_settings(settings, context)
-    environment = chosen_environment(
-        settings, molecule, {"product": product, "guess": guess}, frame.units or "angstrom", context
-    )
+    beside = {"product": product, "guess": guess} | {f"product {p.name}": p.molecule for p in products[1:]}
+    environment = chosen_environment(settings, molecule, beside, frame.units or "angstrom", context)
 
     grid = settings.grid
     resolved = _with_lists(msgspec.to_builtins(replace(settings, conformers=search or False)))
@@ -241,6 +242,8 @@ def _resolve(settings: Settings, frame: Frame | None, path: Path | None, context
         isotope_effects=labelled_masses(settings, molecule),
         conformers=search,
         starts=tuple(to_molecule(start, context).coordinates for start in starts),
+        products=products,
+        via=via,
     )
 
 

@@ -11,7 +11,7 @@ from dfjx.job.geometry.frame import Frame
 from dfjx.job.problems import Key, SettingError
 from dfjx.job.settings import Settings
 from dfjx.job.structure import in_units, read_frame
-from dfjx.job.task_settings import OpenStereo, Smiles, check_atoms, check_same_atoms
+from dfjx.job.task_settings import Geometry, OpenStereo, Smiles, check_atoms, check_same_atoms
 from dfjx.molecule.bonds import bond_changes
 from dfjx.molecule.elements import SYMBOLS
 from dfjx.molecule.molecule import Molecule
@@ -33,40 +33,52 @@ def other_structures(settings: Settings, start: Frame, context: Context) -> tupl
     for name in TASKS[settings.task].other_ends:
         if (value := getattr(getattr(settings, settings.task), name)) is not None:
             key = (settings.task, name)
-            frame = read_frame(value, key, context)
-            context.warnings += frame.warnings
-            _compare_states(key, start, frame, context)
-            frame = replace(frame, units=frame.units or settings.units or "angstrom")
-            assert start.units is not None
-            frames[name] = replace(
-                in_units(frame, start.units), charge=start.charge, multiplicity=start.multiplicity
-            )
+            frames[name] = read_beside(start, value, key, settings, context)
             is_string = [isinstance(each, Smiles) for each in (settings.geometry, value)]
             if any(is_string) and name == "product":
-                frames[name], left_open = _in_order_of(start, frames[name], is_string, key, context)
+                frames[name], left_open = in_order_of(start, frames[name], is_string, key, context)
                 if "reaction" in TASKS[settings.task].sections:
                     settings = replace(settings, reaction=replace(settings.reaction, **left_open))
     return frames, settings
 
 
-def _in_order_of(
-    start: Frame, product: Frame, is_string: list[bool], key: Key, context: Context
-) -> tuple[Frame, dict[str, Any]]:
-    from dfjx.molecule import atom_mapping, stereo
+def read_beside(start: Frame, value: Geometry, key: Key, settings: Settings, context: Context) -> Frame:
+    frame = read_frame(value, key, context)
+    context.warnings += frame.warnings
+    _compare_states(key, start, frame, context)
+    frame = replace(frame, units=frame.units or settings.units or "angstrom")
+    assert start.units is not None
+    return replace(in_units(frame, start.units), charge=start.charge, multiplicity=start.multiplicity)
+
+
+def structure_of(frame: Frame, has_isotopes: bool = False) -> "Structure":
     from dfjx.molecule.stereo import Structure
 
-    frames = (start, product)
-    if len({tuple(sorted(atom.number for atom in frame.atoms)) for frame in frames}) > 1:
-        formulas = [formula([SYMBOLS[atom.number] for atom in frame.atoms]) for frame in frames]
+    places = np.array([atom.position for atom in in_units(frame, "bohr").atoms])
+    isotopes = [round(atom.mass or 0) for atom in frame.atoms if has_isotopes]
+    return Structure.of([atom.number for atom in frame.atoms], places, (), isotopes)
+
+
+def check_formula(key: Key, start: Frame, other: Frame) -> None:
+    formulas = [formula([SYMBOLS[atom.number] for atom in frame.atoms]) for frame in (start, other)]
+    if formulas[0] != formulas[1]:
         raise SettingError(
             key, f"it is {formulas[1]}, and `geometry` is {formulas[0]}. Give both the same atoms."
         )
+
+
+def in_order_of(
+    start: Frame, product: Frame, is_string: list[bool], key: Key, context: Context
+) -> tuple[Frame, dict[str, Any]]:
+    """With the keys of `reaction` that say what is left open."""
+    from dfjx.molecule import atom_mapping, stereo
+
+    frames = (start, product)
+    check_formula(key, *frames)
     has_isotopes = any(atom.mass for atom in product.atoms)  # else they are named in the reactant alone
     ends = []
     for frame in frames:
-        places = np.array([atom.position for atom in in_units(frame, "bohr").atoms])
-        isotopes = [round(atom.mass or 0) for atom in frame.atoms if has_isotopes]
-        end = Structure.of([atom.number for atom in frame.atoms], places, (), isotopes)
+        end = structure_of(frame, has_isotopes)
         unsaid = stereo.unmarked(end, frame.marked_stereo) if frame.is_built else set()
         ends.append(end._replace(open_atoms=frame.open_stereo | unsaid))
     labels = _labels(_map_numbers(frames, is_string, context), ends, key)
@@ -86,7 +98,9 @@ def _in_order_of(
             f"{bond_changes(ends[0].numbers, ends[0].bonds, matched.bonds)}. `task: reaction` tries them all. "
             + _HOW_TO_NUMBER
         )
-    elif (heavy := [atom for atom in order if product.atoms[atom].number > 1]) != sorted(heavy):
+    elif "reaction" not in key and (
+        heavy := [atom for atom in order if product.atoms[atom].number > 1]
+    ) != sorted(heavy):
         context.notes.append(
             f"The product's atoms are matched to the reactant's so that the fewest bonds change. {_HOW_TO_NUMBER}"
         )

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, Struct
 
-from dfjx.job.problems import SettingError
+from dfjx.job.problems import Key, SettingError
 from dfjx.molecule.molecule import Molecule
 from dfjx.search.motions import superposed
 from dfjx.task_table import TASKS
@@ -100,16 +100,27 @@ class OpenStereo(Section, frozen=True):
     product: tuple[AtomNumber, ...] = ()
 
 
+class LeftOpen(Section, frozen=True):
+    """What `free_atoms` and `open_stereo.product` say, for one of `products`. A SMILES fills these in."""
+
+    free_atoms: tuple[AtomNumber, ...] = ()
+    open_stereo: tuple[AtomNumber, ...] = ()
+    optional: Annotated[bool, Meta(description="An isomer that need not have a path.")] = False
+
+
 class ReactionSettings(Section, frozen=True):
-    """From `geometry`, the reactant, over one transition state to `product`."""
+    """From `geometry`, the reactant, over one or more transition states to `product`."""
 
     product: Annotated[Geometry | None, Meta(description="The same atoms in the same order.")] = None
+    products: Annotated[dict[str, Geometry], Meta(description="In place of product: rivals, by name.")] = {}
+    via: Annotated[tuple[Geometry, ...], Meta(description="Intermediates, in order; a hint.")] = ()
     guess: Annotated[Geometry | None, Meta(description="At the transition state; optional.")] = None
     free_atoms: Annotated[
         tuple[AtomNumber, ...],
         Meta(description="Those that dfjx may match anew; from a SMILES, the unnumbered."),
     ] = ()
     open_stereo: OpenStereo = OpenStereo()
+    left_open: dict[str, LeftOpen] = {}
     tunnelling: Literal["none", "wigner", "eckart"] = "none"
     isotope_effects: Annotated[
         tuple[dict[str, str], ...],
@@ -212,17 +223,19 @@ def _check_product(task: str, molecule: Molecule, product: Molecule | None) -> N
         raise SettingError(
             task, f"{noun} needs its other end point, as in `{task}: {{product: product.xyz}}`."
         )
-    check_same_atoms(f"{task}.product", molecule, product)
+    check_other_end(f"{task}.product", molecule, product)
     if any(molecule.ghosts):
         raise SettingError("task", f"{noun} cannot carry ghost atoms. Remove them.")
+
+
+def check_other_end(key: Key | str, molecule: Molecule, product: Molecule) -> None:
+    check_same_atoms(key, molecule, product)
     start = molecule.coordinates
     if np.abs(superposed(product.coordinates, start) - start).max() < SAME_STRUCTURE:
-        raise SettingError(
-            f"{task}.product", "it is the same structure as `geometry`. Give the other end point."
-        )
+        raise SettingError(key, "it is the same structure as `geometry`. Give the other end point.")
 
 
-def check_same_atoms(key: str, molecule: Molecule, other: Molecule) -> None:
+def check_same_atoms(key: Key | str, molecule: Molecule, other: Molecule) -> None:
     remedy = "Both need the same atoms in the same order."
     if len(other.numbers) != len(molecule.numbers):
         raise SettingError(
@@ -233,7 +246,7 @@ def check_same_atoms(key: str, molecule: Molecule, other: Molecule) -> None:
             raise SettingError(key, f"atom {number} is {theirs}, but {ours} in `geometry`. {remedy}")
 
 
-def check_atoms(key: str, atoms: tuple[int, ...], molecule: Molecule) -> None:
+def check_atoms(key: Key | str, atoms: tuple[int, ...], molecule: Molecule) -> None:
     count = len(molecule.numbers)
     for atom in atoms:
         if not 1 <= atom <= count:

@@ -50,6 +50,8 @@ _FOREIGN_KEYS = {
     "tolerance": "conv_tol convergence",
     "max_iterations": "max_cycle maxiter",
 }
+_NAMED = (("reaction", "products"), ("reaction", "left_open"))  # tables whose keys are the user's own words
+_STRUCTURE_LISTS = (("reaction", "products"), ("reaction", "via"))
 _RUN_OPTIONS = ("threads", "memory", "out")
 
 
@@ -95,6 +97,9 @@ def _check_complete(value: Any, kind: inspect.Type, key: Key) -> None:
         elif isinstance(each, inspect.VarTupleType):
             for number, item in enumerate(value, start=1):
                 _check_complete(item, each.item_type, (*key, str(number)))
+        elif key in _NAMED:
+            for name, item in value.items():
+                _check_complete(item, each.value_type, (*key, name))
 
 
 def _convert(value: Any, kind: inspect.Type, key: Key) -> Any:
@@ -117,6 +122,8 @@ def _convert(value: Any, kind: inspect.Type, key: Key) -> Any:
                 return _section(value, each, key)
             if isinstance(each, inspect.DictType):
                 return _table(value, each, key)
+    if key in _NAMED:
+        raise SettingError(key, "give each product a name, as in `products: {endo: endo.xyz, exo: exo.xyz}`.")
     if key == ("masses",):
         raise SettingError(key, "give the number of each atom and its mass, as in `masses: {2: 2.014102}`.")
     if isinstance(first, inspect.StructType):
@@ -171,17 +178,20 @@ def _key_remedy(name: str, known: list[str]) -> str:
 
 
 def _table(values: Mapping[Any, Any], kind: inspect.DictType, key: Key) -> dict[str, Any]:
+    names = [" ".join(str(name).split()) if key in _NAMED else key_name(name) for name in values]
     table = {
-        key_name(name): _convert(value, kind.value_type, (*key, key_name(name)))
-        for name, value in values.items()
+        name: _convert(value, kind.value_type, (*key, name))
+        for name, value in zip(names, values.values(), strict=True)
     }
     if len(table) < len(values):
-        raise SettingError(key, "an element is given twice. Keep one of the two.")
+        raise SettingError(
+            key, f"{'a name' if key in _NAMED else 'an element'} is given twice. Keep one of the two."
+        )
     return table
 
 
 def _list(value: Any, kind: inspect.VarTupleType, key: Key) -> list[Any]:
-    if isinstance(value, str):
+    if isinstance(value, str) and key not in _STRUCTURE_LISTS:
         value = _word(value).strip("[]").replace(",", " ").split()
     items = list(value) if isinstance(value, list | tuple | range) else [value]
     shortest, longest = kind.min_length or 0, kind.max_length or math.inf
@@ -192,7 +202,8 @@ def _list(value: Any, kind: inspect.VarTupleType, key: Key) -> list[Any]:
 
 
 def _text(value: Any, key: Key) -> str:
-    if isinstance(value, list | tuple) and key[-1] in ("geometry", "product", "guess", "point_charges"):
+    has_rows = key[-1] in ("geometry", "product", "guess", "point_charges") or key[:-1] in _STRUCTURE_LISTS
+    if isinstance(value, list | tuple) and has_rows:
         return "\n".join(_atom_line(row, key) for row in value) + "\n"
     if isinstance(value, list) and key[-1] == "smiles":
         raise SettingError(key, 'YAML takes brackets for a list. Put the string in quotes, as in "[OH-]".')

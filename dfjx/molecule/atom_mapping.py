@@ -18,6 +18,7 @@ SHELLS = 4  # of neighbours, by which two atoms' surroundings are compared
 MOST_SEEDS = 200
 MOST_BRANCHES = 60_000  # a few seconds
 MOST_MOVERS = 5  # hydrogens whose destinations are permuted
+MOST_FURTHER = 1000  # before those that are alike are dropped
 NEVER = 1e6
 
 Order = tuple[int, ...]  # the product's atoms in the reactant's order
@@ -37,10 +38,32 @@ def best_matchings(reactant: Structure, product: Structure, labels: Sequence[Seq
     """
     search = _Search(reactant, product, labels)
     is_complete = search.run()
+    found = _distinct(reactant, product, search.kinds[0], search.best)
+    first, fewest = search.best[0], min(flips for flips, _ in found)
+    orders = [order for flips, order in found if flips == fewest]
+    return Matchings(sorted(orders, key=lambda order: order != first), is_complete)
+
+
+def further_matchings(reactant: Structure, product: Structure, labels: Sequence[Sequence[int]]) -> Matchings:
+    """Those that change two bonds more than the fewest, and invert no more bystanders. One more is not possible."""
+    search = _Search(reactant, product, labels, slack=2)
+    is_complete = search.run() and len(search.further) <= MOST_FURTHER
+    best, further = (
+        _distinct(reactant, product, search.kinds[0], orders)
+        for orders in (search.best, search.further[:MOST_FURTHER])
+    )
+    fewest = min(flips for flips, _ in best)
+    return Matchings([order for flips, order in further if flips <= fewest], is_complete)
+
+
+def _distinct(
+    reactant: Structure, product: Structure, elements: np.ndarray, orders: list[Order]
+) -> list[tuple[int, Order]]:
+    """One of each set that is alike by symmetry, with the number of centres and double bonds that it inverts."""
     signs = [_signs(end) for end in (reactant, product)]
     facts = [(each, each.holds(reactant.coordinates)) for each in stereo.true_features(reactant)]
     found: dict[Hashable, tuple[int, Order]] = {}
-    for order in search.best:
+    for order in orders:
         after = product.in_order(order).bonds
         reacting = {atom for bond in reactant.bonds ^ after for atom in bond}
         flips = sum(
@@ -51,13 +74,11 @@ def best_matchings(reactant: Structure, product: Structure, labels: Sequence[Seq
         marks = np.hstack([signs[0], signs[1][list(order)]])
         shapes = []
         for image in (marks, marks * [-1, 1, -1, 1]):
-            kinds = [hash((kind, *(mark + 2))) for kind, mark in zip(search.kinds[0], image, strict=True)]
+            kinds = [hash((kind, *(mark + 2))) for kind, mark in zip(elements, image, strict=True)]
             shapes.append(tuple(sorted(graphs.atom_classes(kinds, reactant.bonds, after))))
         if (key := min(shapes)) not in found or flips < found[key][0]:
             found[key] = flips, order
-    first, fewest = search.best[0], min(flips for flips, _ in found.values())
-    orders = [order for _, (flips, order) in sorted(found.items()) if flips == fewest]
-    return Matchings(sorted(orders, key=lambda order: order != first), is_complete)
+    return [each for _, each in sorted(found.items())]
 
 
 def with_twins_alike(reactant: Structure, product: Structure) -> Order:
@@ -106,13 +127,16 @@ def _only_turns(reactant: Structure, product: Structure) -> bool:
 
 
 class _Search:
-    def __init__(self, reactant: Structure, product: Structure, labels: Sequence[Sequence[int]]) -> None:
+    def __init__(
+        self, reactant: Structure, product: Structure, labels: Sequence[Sequence[int]], slack: int = 0
+    ) -> None:
         ends = (reactant, product)
         self.kinds = [
             np.array(end.numbers) + 1000 * np.array(marks) for end, marks in zip(ends, labels, strict=True)
         ]
         self.best: list[Order] = []
-        self._fewest, self._branches = np.inf, 0
+        self.further: list[Order] = []  # with `slack` more changes
+        self._fewest, self._slack, self._branches = np.inf, slack, 0
         self._may_rest = _only_turns(reactant, product)
         self._bonded = [graphs.adjacency(len(end.numbers), end.bonds) for end in ends]
         self._heavy = [np.flatnonzero(kinds != 1) for kinds in self.kinds]
@@ -176,11 +200,12 @@ class _Search:
         ours = self._old[rows][:, rows].astype(int) @ self._is_kind[0][rows]
         theirs = self._new[columns][:, columns].astype(int) @ self._is_kind[1][columns]
         bounds = costs[rows][:, columns] + np.abs(ours[:, None] - theirs).sum(axis=2) / 2
-        if spent + bounds[linear_sum_assignment(bounds)].sum() > self._fewest:
+        if spent + bounds[linear_sum_assignment(bounds)].sum() > self._fewest + self._slack:
             return
         rest, tried = spent + bounds[1:].min(axis=1).sum(), set()
         for place in np.argsort(bounds[0], kind="stable"):
-            if rest + bounds[0, place] > min(self._fewest, NEVER - 1) or self._branches >= MOST_BRANCHES:
+            most = min(self._fewest + self._slack, NEVER - 1)
+            if rest + bounds[0, place] > most or self._branches >= MOST_BRANCHES:
                 return
             image = int(columns[place])
             if (symmetry := (self._classes[image], self._steps[image, images].tobytes())) not in tried:
@@ -202,11 +227,24 @@ class _Search:
         movers = movers[: len(movers) * (len(movers) <= MOST_MOVERS)]
         for destinations in permutations(order[movers].tolist()):
             order[movers] = destinations
-            count = self._judged(np.count_nonzero(before != after[np.ix_(order, order)]) / 2)
-            if count < self._fewest:
-                self._fewest, self.best = count, []
-            if count == self._fewest and (count < NEVER or not self.best):
-                self.best.append(tuple(order.tolist()))
+            if self._keep(order) and self._slack:  # a hydrogen may also be relayed, by any other
+                for pair in ([mover, other] for mover in movers for other in light[0] if other not in movers):
+                    relayed = order.copy()
+                    relayed[pair] = order[pair[::-1]]
+                    self._keep(relayed)
+
+    def _keep(self, order: np.ndarray) -> bool:
+        """Whether it is among the best so far."""
+        before, after = self._bonded
+        count = self._judged(np.count_nonzero(before != after[np.ix_(order, order)]) / 2)
+        if count < self._fewest:
+            self.further = self.best if self._fewest == count + self._slack else []
+            self._fewest, self.best = count, []
+        if count == self._fewest and (count < NEVER or not self.best):
+            self.best.append(tuple(order.tolist()))
+        elif self._slack and count == self._fewest + self._slack:
+            self.further.append(tuple(order.tolist()))
+        return count == self._fewest
 
 
 def _similarity(labels: list[list[int]], old: np.ndarray, new: np.ndarray) -> np.ndarray:

@@ -17,10 +17,18 @@ def smiles_of(structure: Structure, charge: int, multiplicity: int) -> str | Non
         require_rdkit()
     except InputError:  # a name is not worth a finished calculation
         return None
-    from rdkit import Chem
+    from rdkit import Chem, rdBase
 
     molecule = lewis_structure(structure, charge, multiplicity)
-    return str(Chem.MolToSmiles(Chem.RemoveHs(molecule))) if molecule else None
+    if not molecule:
+        return None
+    for atom in molecule.GetAtoms():
+        if (
+            atom.GetChiralTag() == Chem.ChiralType.CHI_TRIGONALBIPYRAMIDAL
+        ):  # five ligands trade places at once
+            atom.SetChiralTag(Chem.ChiralType.CHI_UNSPECIFIED)
+    with rdBase.BlockLogs():
+        return str(Chem.MolToSmiles(Chem.RemoveHs(molecule)))
 
 
 def lewis_structure(structure: Structure, charge: int, multiplicity: int) -> Any:

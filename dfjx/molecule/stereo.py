@@ -43,9 +43,13 @@ class Structure(NamedTuple):
         return self.of(self.numbers, coordinates, self.open_atoms, self.isotopes)
 
     def in_order(self, order: Sequence[int]) -> "Structure":
+        """Perhaps of some atoms only."""
         numbers, isotopes = ([each[atom] for atom in order if each] for each in (self.numbers, self.isotopes))
-        open_atoms = [new for new, old in enumerate(order) if old in self.open_atoms]
-        return self.of(numbers, self.coordinates[list(order)], open_atoms, isotopes)
+        places = {old: new for new, old in enumerate(order)}
+        pairs = [(places[a], places[b]) for a, b in self.bonds if a in places and b in places]
+        bonds = frozenset((min(pair), max(pair)) for pair in pairs)
+        open_atoms = frozenset(places[atom] for atom in self.open_atoms if atom in places)
+        return Structure(numbers, self.coordinates[list(order)], bonds, open_atoms, isotopes)
 
     def mirrored(self) -> "Structure":
         return self._replace(coordinates=-self.coordinates)

@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -90,8 +90,19 @@ def as_csv(levels: Sequence[EnergyLevel], method: str) -> str:
     return stream.getvalue()
 
 
-def diagram(levels: Sequence[EnergyLevel], title: str) -> str:
-    """Of free energies, if there are any."""
-    key = shared_keys(levels)[-1]
-    heights = [(level.name, level.above(levels[0])[key] * KCAL_PER_MOL_PER_HARTREE) for level in levels]
-    return pictures.level_diagram(title, f"{SYMBOLS[key]} (kcal/mol)", heights)
+def in_a_row(paths: Mapping[str, Sequence[EnergyLevel]]) -> list[EnergyLevel]:
+    """Paths from one start, one after the other. Where there are several, a level has its path's name too."""
+    if len(paths) == 1:
+        return list(*paths.values())
+    return [
+        replace(level, name=f"{name}: {level.name}") for name, levels in paths.items() for level in levels
+    ]
+
+
+def diagram(paths: Sequence[Sequence[EnergyLevel]], title: str, legend: Sequence[str] = ()) -> str:
+    """Of free energies, if there are any. All paths count from the start of the first."""
+    key, zero = shared_keys(paths[0])[-1], paths[0][0]
+    heights = [
+        [(each.name, each.above(zero)[key] * KCAL_PER_MOL_PER_HARTREE) for each in path] for path in paths
+    ]
+    return pictures.level_diagram(title, f"{SYMBOLS[key]} (kcal/mol)", heights, legend)

@@ -14,6 +14,7 @@ from dfjx.job.digests import METHOD_KEYS
 from dfjx.job.problems import quoted
 from dfjx.job.text import is_file
 from dfjx.output.profile import EnergyLevel
+from dfjx.output.reaction import decisive_view
 from dfjx.output.result import SCHEMA_VERSION
 from dfjx.wording import final_method_title, formula, standard_state
 
@@ -183,6 +184,8 @@ def _read(path: Path) -> Result:
     # A reaction has a barrier once its saddle has converged, wherever the path from there leads.
     if result.get("converged") is not True and "barrier" not in (result.get("reaction") or ()):
         raise InputError(f"{path}: this run has not converged. {result.get('problem', '')}")
+    if decisive_view(result.get("reaction") or {}).get("barrierless"):
+        raise InputError(f"{path}: no saddle decides this reaction. Name results from its folder of stages.")
     kinds = {"charge": int, "job": dict, "energy": float, "converged": bool}
     if not all(isinstance(result.get(key), kind) for key, kind in kinds.items()):
         raise InputError(f"{path}: this result is damaged. Run its job again.")

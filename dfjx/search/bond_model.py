@@ -27,28 +27,34 @@ CLEARANCE, GEMINAL_CLEARANCE, IN_CONTACT = 1.3, 0.6, 2.2  # Å beyond the sum of
 
 class BondModel:
     def __init__(
-        self, structures: Sequence[Structure], progress: float, like: np.ndarray | None = None
+        self,
+        structures: Sequence[Structure],
+        progress: float,
+        like: np.ndarray | None = None,
+        only: Bonds | None = None,
     ) -> None:
         """The two ends are in bohr, as is all that goes in and out.
 
         A model for conformers has the bond lengths of the structure that it is `like`, and forgets the drawing.
+        That of an intermediate has `only` some of the ends' bonds, and all of them whole.
         """
         self._like = like
         numbers, ends = structures[0].numbers, [each.coordinates for each in structures]
         self._open = [each.open_atoms for each in structures]
         self._numbers, self._count = numbers, len(numbers)
-        self._graphs = [each.bonds for each in structures]
+        self._graphs = [each.bonds if only is None else each.bonds & only for each in structures]
         self._union, self._changing = self._graphs[0] | self._graphs[1], self._graphs[0] ^ self._graphs[1]
         self._steps = graphs.separations(self._count, self._union)
         self._arrows: dict[tuple[int, int], int] = {}  # the directions that the angular terms read
         # A row: the arrows, then the stiffness and the target; for a torsion also its period.
         self._rows: dict[str, list[tuple]] = {"angles": [], "torsions": [], "volumes": []}
         weights = (1 - progress, progress)
-        self._add_pairs([distances(end) * ANGSTROM_PER_BOHR for end in ends], weights)
+        self._add_pairs([distances(end) * ANGSTROM_PER_BOHR for end in ends], weights, only is None)
         for side, (end, bonds, weight) in enumerate(zip(ends, self._graphs, weights, strict=True)):
             self._add_centres(end, bonds, weight, is_reactant=side == 0)
             self._add_torsions(end, bonds, weight, is_reactant=side == 0)
-        self._add_transfers(ends)
+        if only is None:
+            self._add_transfers(ends)
         self._tails, self._heads = np.array(list(self._arrows), dtype=int).reshape(-1, 2).T
         self._terms = {
             kind: [np.array(column) for column in zip(*rows, strict=True)]
@@ -85,14 +91,14 @@ class BondModel:
         np.add.at(gradient, self._tails, -by_arrow)
         return float(energy), gradient.ravel()
 
-    def _add_pairs(self, lengths: list[np.ndarray], weights: tuple[float, float]) -> None:
+    def _add_pairs(self, lengths: list[np.ndarray], weights: tuple[float, float], are_partial: bool) -> None:
         single = covalent_lengths(self._numbers) * ANGSTROM_PER_BOHR
         self._lengths = weights[0] * lengths[0] + weights[1] * lengths[1]
         self._springs = np.where(self._steps == 1, BOND, 0.0)
         for bond in self._changing:
             side = int(bond in self._graphs[1])
             softness = PAULING_HYDROGEN if 1 in (self._numbers[atom] for atom in bond) else PAULING
-            length = lengths[side][bond] - softness * np.log(weights[side])
+            length = lengths[side][bond] - softness * np.log(weights[side]) * are_partial
             if graphs.separations(self._count, self._graphs[1 - side])[bond] == 2:  # it cannot get far
                 length = min(length, self._lengths[bond])
             self._lengths[bond] = self._lengths[bond[::-1]] = length

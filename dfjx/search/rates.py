@@ -1,8 +1,13 @@
-"""Tunnelling through a barrier, and the harmonic effect of isotopes on a rate. Hartree, kelvin and cm⁻¹."""
+"""Tunnelling, the harmonic effect of isotopes, and the competition of paths. Hartree, kelvin and cm⁻¹."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.integrate import quad
 
+from dfjx.molecule import graphs
+from dfjx.molecule.bonds import Bonds
+from dfjx.molecule.stereo import Structure, same_stereoisomer
 from dfjx.search.thermochemistry import BOLTZMANN, HARTREE_PER_WAVENUMBER
 
 THERMAL_REACH = 40.0  # kT above the barrier, beyond which nothing is populated
@@ -47,3 +52,49 @@ def log_isotope_ratio(light: np.ndarray, heavy: np.ndarray, temperature: float) 
     """ln of Bigeleisen and Mayer's reduced ratio f = Π (u' / u) sinh(u / 2) / sinh(u' / 2), over the real modes."""
     u, v = (reduced(each[light > 0], temperature) for each in (light, heavy))
     return float((np.log(v / u) + (u - v) / 2 + np.log(np.expm1(-u) / np.expm1(-v))).sum())
+
+
+def equivalent_sites(reactant: Structure, after: Bonds) -> int:
+    """In how many ways the reactant's symmetry repeats this change of bonds, as six for propane's end hydrogens."""
+    kinds, count = list(reactant.kinds), len(reactant.numbers)
+    if not same_stereoisomer(reactant, reactant.mirrored()):  # then the two hydrogens of a CH2 group differ
+        around = graphs.neighbours(count, reactant.bonds)
+        for others in (each for each in around if len(each) == 4):
+            single = [atom for atom in others if len(around[atom]) == 1]
+            for atom in single:
+                twins = [other for other in single if reactant.kinds[other] == reactant.kinds[atom]]
+                kinds[atom] -= 500 * (twins[:1] == [atom] and len(twins) == 2)
+    return max(_symmetries(kinds, reactant.bonds) // _symmetries(kinds, reactant.bonds, after), 1)
+
+
+def _symmetries(kinds: list[int], *bonds: Bonds) -> int:
+    """The number of renumberings that keep all these graphs: each atom that is pinned had so many places."""
+    classes, count = graphs.atom_classes(kinds, *bonds), 1
+    while (atom := next((n for n, each in enumerate(classes) if classes.count(each) > 1), None)) is not None:
+        count *= classes.count(classes[atom])
+        classes = graphs.atom_classes([hash((each, n == atom)) for n, each in enumerate(classes)], *bonds)
+    return count
+
+
+def branching(chains: Sequence[Sequence[tuple[int, float]]]) -> list[float]:
+    """The share of each product, if none goes back. A chain has, for each step, its next stop and G‡ / kT.
+
+    In the steady state the steps add like resistances exp(G‡ / kT): in series along a chain, and in parallel where
+    chains part.
+    """
+
+    def conductance(members: list[int], depth: int) -> tuple[float, dict[int, float]]:
+        """Its logarithm, from a stop on, and the shares of the chains that pass there."""
+        branches = []
+        for stop in dict.fromkeys(chains[n][depth][0] for n in members):
+            group = [n for n in members if chains[n][depth][0] == stop]
+            is_last = len(chains[group[0]]) == depth + 1
+            onward, parts = (np.inf, {group[0]: 1.0}) if is_last else conductance(group, depth + 1)
+            branches.append((-np.logaddexp(min(chains[n][depth][1] for n in group), -onward), parts))
+        total = float(np.logaddexp.reduce([log for log, _ in branches]))
+        return total, {
+            n: part * float(np.exp(log - total)) for log, parts in branches for n, part in parts.items()
+        }
+
+    found = conductance(list(range(len(chains))), 0)[1]
+    return [found[n] for n in range(len(chains))]

@@ -1,12 +1,13 @@
 """Guesses at the transition state between two structures, however they are placed. They cost no gradient."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from dfjx.molecule import graphs
-from dfjx.molecule.bonds import distances, find_bonds
+from dfjx.molecule.bonds import Bonds, distances, find_bonds
 from dfjx.molecule.stereo import Structure, same_stereoisomer
 from dfjx.search.bond_model import BondModel
 from dfjx.search.motions import superposed
@@ -22,13 +23,13 @@ OTHER_SHAPE = 0.6  # bohr
 
 
 def transition_state_guesses(
-    structures: Sequence[Structure], reaction_energy: float, count: int
+    structures: Sequence[Structure], reaction_energy: float, count: int, starts: int | None = None
 ) -> list[np.ndarray]:
-    """At most `count` different shapes, the least strained first."""
+    """At most `count` different shapes, the least strained first. Few `starts` make it quick and rough."""
     numbers, ends = structures[0].numbers, (structures[0].coordinates, structures[1].coordinates)
     model = BondModel(structures, float(np.clip(0.5 + reaction_energy / HAMMOND, EARLIEST, 1 - EARLIEST)))
     trials = []
-    for start, is_drawn in _starts(numbers, ends):
+    for start, is_drawn in islice(_starts(numbers, ends), starts):
         strain, shape = model.relaxed(start, ROUGH)
         trials.append((strain - DRAWN_BONUS * is_drawn, shape))
     guesses: list[np.ndarray] = []
@@ -45,6 +46,11 @@ def facing_ends(structures: Sequence[Structure], guess: np.ndarray) -> list[np.n
     """The two ends as they lie just before and after `guess`: docked, folded and numbered alike."""
     shapes = [BondModel(structures, p).relaxed(guess, FINE)[1] for p in (NEAR_END, 1 - NEAR_END)]
     return [superposed(shape, guess) for shape in shapes]
+
+
+def intermediate(structures: Sequence[Structure], bonds: Bonds, guess: np.ndarray) -> np.ndarray:
+    """The structure with these of the ends' bonds, folded as `guess` is."""
+    return BondModel(structures, 0.5, only=bonds).relaxed(guess, ROUGH)[1]
 
 
 def turned_ends(structures: Sequence[Structure]) -> list[np.ndarray]:

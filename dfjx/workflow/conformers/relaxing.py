@@ -121,8 +121,9 @@ def relax(work: Work, fresh: bool) -> None:
                 f"{found.rest.energy:.6f} Eh after {found.gradients} gradients" if found.rest else "failed"
             )
             log.line(f"  {len(done.relaxed):3d}  {ending}{'; its bonds changed' * bool(found.stray)}")
-    document = _document(work, batch, done.relaxed) | {"timings": {"total": time.perf_counter() - started}}
-    write_text(paths.folder / work.record.result_file, result.dumps(result.plain(document)) + "\n")
+    rests = [each.rest for each in done.relaxed if each.rest] or [Rest(0.0, batch.starts[0])]
+    own = {"task": "relax", "relaxed": msgspec.to_builtins(done.relaxed)}
+    write_result(work, min(rests, key=lambda rest: rest.energy), own, started)
     paths(UNFINISHED).unlink(missing_ok=True)
 
 
@@ -154,25 +155,25 @@ def _relaxed(surface: Xtb, batch: Relaxations, start: np.ndarray) -> Relaxed:
     return found
 
 
-def _document(work: Work, batch: Relaxations, relaxed: list[Relaxed]) -> dict[str, Any]:
-    """With the keys that the ledger reads, which are those of the lowest structure."""
-    rests = [each.rest for each in relaxed if each.rest] or [Rest(0.0, batch.starts[0])]
-    lowest = min(rests, key=lambda rest: rest.energy)
-    symbols, places = [SYMBOLS[z] for z in batch.numbers], np.array(lowest.coordinates) * ANGSTROM_PER_BOHR
-    return {
+def write_result(work: Work, lowest: Rest, own: dict[str, Any], started: float) -> None:
+    """Of a stage of GFN2-xTB: its `own` keys, and those that the ledger reads, which are of the lowest structure."""
+    symbols, alpb = [SYMBOLS[z] for z in work.job["numbers"]], work.job["alpb"]
+    places = np.array(lowest.coordinates) * ANGSTROM_PER_BOHR
+    document = {
         "schema_version": result.SCHEMA_VERSION,
         "program": "dfjx",
         "name": work.record.name,
-        "task": "relax",
-        "method": "GFN2-xTB" + f", ALPB {batch.alpb}" * bool(batch.alpb),
+        **own,
+        "method": "GFN2-xTB" + f", ALPB {alpb}" * bool(alpb),
         "converged": True,
         "energy": lowest.energy,
         "energy_parts": {"xtb": lowest.energy},
         "scf": {"converged": True},
         "geometry": {"symbols": symbols, "coordinates": places},
-        "relaxed": msgspec.to_builtins(relaxed),
         "job": work.job,
         "versions": {"dfjx": __version__},
         "files": [],
         "warnings": [],
+        "timings": {"total": time.perf_counter() - started},
     }
+    write_text(Path(work.folder, work.record.result_file), result.dumps(result.plain(document)) + "\n")

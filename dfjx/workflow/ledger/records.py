@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from dfjx.errors import DfjxError, InputError, ResourceError
 from dfjx.job.corrections import faults
 from dfjx.job.digests import digest, job_digest, json_digest
-from dfjx.output.reaction import decisive_view, species
+from dfjx.output.reaction import decisive_view, origin
 from dfjx.version import __version__
 from dfjx.workflow.ledger import stored
 from dfjx.workflow.ledger.outcome import Outcome
@@ -143,7 +143,7 @@ def gist(document: dict[str, Any], content: bytes, fingerprint: Fingerprint) -> 
         single_point_free_energy=free_energies[1],
         barrier=view.get("barrier"),
         free_energy_barrier=view.get("free_energy_barrier"),
-        barrier_from=species(view, "reactant") if "barrier" in view else "",
+        barrier_from=origin(view) if "barrier" in view else "",
         single_point_method=json_digest(document["job"]["single_point"]) if better else "",
         release=__version__,
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dfjx.molecule import graphs
+from dfjx.molecule import graphs, metals
 from dfjx.molecule.bonds import bond_changes
 from dfjx.molecule.naming import smiles_of
 from dfjx.molecule.stereo import Structure, same_stereoisomer
@@ -32,6 +32,22 @@ class Crossing:
     connected: bool = False
     has_intermediate: bool = False
     search: Stage | None = None  # that found the saddle, if `saddle` only analyses it
+    # Without a barrier, `saddle` is the structure at one end's threshold, and `path` its fall to the other.
+    falls_from: int | None = None
+
+    @property
+    def is_barrierless(self) -> bool:
+        return self.falls_from is not None
+
+    @property
+    def is_first_order(self) -> bool:
+        """Of a saddle that has frequencies."""
+        return not self.saddle.problem and self.saddle.result.imaginary_modes == 1
+
+    @property
+    def seen(self) -> list[Structure]:
+        """The sides, in the hand of the ends."""
+        return [side.mirrored() if self.is_mirrored else side for side in self.sides]
 
     @property
     def rank(self) -> tuple[int, ...]:
@@ -45,7 +61,7 @@ def judged(
     """`labels` are 0 for the atoms whose matching is free, and else all different."""
     crossing = Crossing(saddle, path)
     found = [
-        (ends[0].at(side)._replace(open_atoms=frozenset()), file)
+        (_structure(side, ends), file)
         for suffix in (".reverse.xyz", ".forward.xyz")
         if (file := path.file(suffix))
         for side in path.structures(suffix)
@@ -62,9 +78,25 @@ def judged(
     return max(readings, key=lambda each: (each.rank, each.reaches))
 
 
+def judged_fall(
+    top: Stage, fall: Stage, start: int, ends: Sequence[Structure], labels: Sequence[int], may_mirror: bool
+) -> Crossing:
+    """`top` is like the end `start`, with its molecules just in touch, and `fall` has relaxed it."""
+    sides = [
+        _structure(top.coordinates, ends)._replace(bonds=ends[start].bonds),
+        _structure(fall.coordinates, ends),
+    ]
+    crossing = Crossing(top, fall, tuple(sides[:: -1 if start else 1]), falls_from=start)
+    readings = [replace(crossing, is_mirrored=mirror) for mirror in (False, True)[: 1 + may_mirror]]
+    return max((_read(each, ends, labels) for each in readings), key=lambda each: each.rank)
+
+
+def _structure(shape: np.ndarray, ends: Sequence[Structure]) -> Structure:
+    return metals.read_as(ends[0].at(shape)._replace(open_atoms=frozenset()), ends)
+
+
 def _read(crossing: Crossing, ends: Sequence[Structure], labels: Sequence[int]) -> Crossing:
-    numbers = ends[0].kinds
-    sides = [side.mirrored() if crossing.is_mirrored else side for side in crossing.sides]
+    numbers, sides = ends[0].kinds, crossing.seen
     given, found = [end.bonds for end in ends], [side.bonds for side in sides]
     if given[0] == given[1]:  # then the isomers as they were built are all that tells the ends apart
         ends = [end._replace(open_atoms=frozenset()) for end in ends]
@@ -84,7 +116,7 @@ def _read(crossing: Crossing, ends: Sequence[Structure], labels: Sequence[int]) 
         reaches = tuple(same_stereoisomer(end, side) for end, side in pairs)
     step = found[0] ^ found[1]
     is_as_matched = graphs.same_bonds(numbers, found, given)
-    kinds = [number + 1_000_000 * label for number, label in zip(numbers, labels, strict=True)]
+    kinds = labelled(ends[0], labels)
     # A methyl rotation must not pass for an exchange, nor a route for another that the user has numbered.
     is_allowed = bool(step) and all(graphs.same_bonds(kinds, [s.bonds], [e.bonds]) for e, s in pairs)
     is_part = (
@@ -98,6 +130,11 @@ def _read(crossing: Crossing, ends: Sequence[Structure], labels: Sequence[int]) 
         connected=all(reaches) and (is_as_matched or is_allowed),
         has_intermediate=is_part,
     )
+
+
+def labelled(structure: Structure, labels: Sequence[int]) -> list[int]:
+    """Equal for atoms that may take each other's places."""
+    return [kind + 1_000_000 * label for kind, label in zip(structure.kinds, labels, strict=True)]
 
 
 def why_not_connected(crossing: Crossing, ends: Sequence[Structure]) -> str:
@@ -115,9 +152,9 @@ def why_not_connected(crossing: Crossing, ends: Sequence[Structure]) -> str:
             f"order of the atoms {given}. Correct that order, or draw a transition state as `reaction.guess`."
         )
     strays = []
-    for n, (side, end) in enumerate(zip(crossing.sides, ends, strict=True)):
+    for n, (side, end) in enumerate(zip(crossing.seen, ends, strict=True)):
         if not crossing.reaches[n]:
-            reached = smiles_of(side.mirrored() if crossing.is_mirrored else side, *state)
+            reached = smiles_of(side, *state)
             place = f"{crossing.files[n].parent.name}/{crossing.files[n].name}" + (
                 f" ({reached})" if reached else ""
             )
@@ -129,7 +166,7 @@ def why_not_connected(crossing: Crossing, ends: Sequence[Structure]) -> str:
     if crossing.has_intermediate:
         return (
             f"The reaction goes through an intermediate. The path from the saddle is one step of it: "
-            f"{', and '.join(strays)}. Run each step as a reaction of its own, with that file as an end."
+            f"{', and '.join(strays)}."
         )
     remedy = (
         f"If you meant that isomer, give it as the end. If not, {DRAW_ONE.lower()}"

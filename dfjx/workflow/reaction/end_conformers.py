@@ -1,5 +1,6 @@
 """The conformers of a reaction's ends: of each molecule by itself, and of their complex."""
 
+from dataclasses import replace
 from typing import Any
 
 from dfjx.errors import NotConvergedError
@@ -11,32 +12,32 @@ from dfjx.search.conformers.compound import Compound
 from dfjx.units import KCAL_PER_MOL_PER_HARTREE as KCAL
 from dfjx.workflow.conformers.subject import Subject
 from dfjx.workflow.flow import Flow, Stage, together
-from dfjx.workflow.reaction.ends import End
+from dfjx.workflow.reaction.ends import REACHED, End
 from dfjx.workflow.stages import Stages
 
 UNBOUND = 2 / KCAL  # a complex this far above its molecules in free energy bears on no rate
 ENSEMBLE = ".ensemble.json"
 
 
-def searched(stages: Stages, end: End, molecules: list[Stage]) -> Flow[tuple[Stage, list[Stage]]]:
-    """The end's stage and its `molecules`, each replaced by the lowest conformer with its ensemble."""
-    parts = enumerate(zip(molecules, end.molecules, strict=False), start=1)
-    searches = [_lowest(stages, f"{end.name}-{number}", *part) for number, part in parts]
+def searched(stages: Stages, end: End) -> Flow[End]:
+    """Its stage and those of its molecules are each replaced by the lowest conformer with its ensemble."""
+    parts = enumerate(zip(end.apart, end.molecules, strict=False), start=1)
+    searches = [_lowest(stages, f"{_name(end)}-{number}", *part) for number, part in parts]
     if not end.is_bound:
-        return end.stage, (yield from together(searches))
-    first = _lowest(stages, end.name, end.stage, effort="quick" if molecules else "")
+        return replace(end, apart=tuple((yield from together(searches))))
+    first = _lowest(stages, _name(end), end.stage, effort="quick" if end.apart else "")
     *apart, whole = yield from together([*searches, first])
     is_quick = stages.job.conformers and stages.job.conformers.effort == "quick"
     if apart and not is_quick and _free_energy([whole]) < _free_energy(apart) + UNBOUND:
-        whole = yield from _lowest(stages, f"{end.name}-complex", whole)
-    return whole, apart
+        whole = yield from _lowest(stages, f"{_name(end)}-complex", whole)
+    return replace(end, stage=whole, apart=tuple(apart))
 
 
-def published(stages: Stages, ends: list[End], molecules: list[list[Stage]], saddle: Stage) -> dict[str, Any]:
+def published(stages: Stages, ends: list[End], saddles: dict[str, Stage]) -> dict[str, Any]:
     """Writes each ensemble among the stages, and returns them all for the result document."""
-    named, ensembles = {"transition-state": saddle}, {}
-    for end, apart in zip(ends, molecules, strict=True):
-        named |= {end.name: end.stage} | {f"{end.name}-{n}": stage for n, stage in enumerate(apart, start=1)}
+    named, ensembles = dict(saddles), {}
+    for end in ends:
+        named |= {_name(end): end.stage} | {f"{_name(end)}-{n}": each for n, each in enumerate(end.apart, 1)}
     for name, stage in named.items():
         if "ensemble" in stage.document:
             ensembles[name] = {key: stage.document[key] for key in ("conformers", "ensemble")}
@@ -51,6 +52,10 @@ def withdraw(stages: Stages) -> None:
     for suffix in (conformers.SUFFIX, ENSEMBLE):
         for path in set(stages.folder.glob(f"*{suffix}")) - inputs:
             path.unlink()
+
+
+def _name(end: End) -> str:
+    return end.key.removesuffix(REACHED)
 
 
 def _lowest(

@@ -1,6 +1,7 @@
-"""The reactant and the product: relaxed as they are given, and as separate molecules if there are several."""
+"""The minima of a reaction: relaxed as they are given, and as separate molecules if there are several."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -16,6 +17,7 @@ from dfjx.molecule.bonds import (
     find_contacts,
 )
 from dfjx.molecule.elements import SYMBOLS
+from dfjx.molecule.metals import OPEN_D_SHELL, as_drawn
 from dfjx.molecule.naming import smiles_of
 from dfjx.molecule.stereo import Structure, same_stereoisomer
 from dfjx.wording import formula
@@ -25,16 +27,20 @@ from dfjx.workflow.stages import Stages
 
 CLEAR_CHARGE = 0.4  # e; a molecule whose population lies further from its charge may well have another
 MOST_MOLECULES = 8  # more are a cluster, whose members' free energies apart mean little
+REACHED = "-reached"  # ends the key of an end that the path has chosen
 
 
 @dataclass(frozen=True)
 class End:
-    name: str  # "reactant" or "product"
+    name: str  # "reactant", "product" or "intermediate"
+    key: str  # of its stages' names
     drawn: Structure
     structure: Structure  # relaxed
     stage: Stage
     molecules: list[list[int]]
     is_bound: bool  # one molecule, or a complex that has a minimum
+    becomes: Structure | None = None  # if its molecules react as they touch; `structure` is then as drawn
+    apart: tuple[Stage, ...] = ()  # each molecule by itself, if that is another state
 
     @property
     def change(self) -> str:
@@ -54,49 +60,78 @@ class End:
         return bond_changes(drawn.numbers, drawn.bonds, relaxed.bonds) if is_covalent and not is_same else ""
 
 
-def relax(stages: Stages, name: str, drawn: Structure, stage_name: str = "") -> Flow[End]:
+def relax(
+    stages: Stages, name: str, key: str, drawn: Structure, others: Sequence[Structure] = ()
+) -> Flow[End]:
+    """Molecules that join by themselves, into one of the `others` or by covalent bonds, count as separated."""
     numbers, log = drawn.numbers, stages.context.log
+    given = graphs.molecules(len(numbers), drawn.bonds)
     # Between loose molecules, each escape costs a long search and tends to find the next soft mode.
-    escape = len(graphs.molecules(len(numbers), drawn.bonds)) == 1 or stages.job.optimization.escape_saddles
-    stage = yield from _minimum(stages, stage_name or name, drawn.coordinates, escape)
+    escape = len(given) == 1 or stages.job.optimization.escape_saddles
+    stage = yield from _minimum(stages, key, drawn.coordinates, escape)
     if not stage.result.is_solved:
         raise NotConvergedError(f"The {name} has no energy. {stage.problem}")
     relaxed = drawn.at(stage.coordinates)
-    molecules = graphs.molecules(len(numbers), relaxed.bonds)
+    end = End(name, key, drawn, relaxed, stage, graphs.molecules(len(numbers), relaxed.bonds), True)
+    change = bond_changes(numbers, drawn.bonds, relaxed.bonds)
+    links = [bond for bond in relaxed.bonds if not any(set(bond) <= set(atoms) for atoms in given)]
+    if links and _can_part(stages, given) and not same_stereoisomer(drawn, relaxed):
+        if end.change or any(same_stereoisomer(other, relaxed) for other in others):
+            log.note(
+                f"The molecules of the {name} react as they touch ({change}), so they count as separated."
+            )
+            return replace(end, structure=drawn, molecules=given, is_bound=False, becomes=relaxed)
+        if all(any(numbers[atom] in OPEN_D_SHELL for atom in bond) for bond in links) and not stage.problem:
+            log.note(f"The molecules of the {name} bind at the metal: {change}.")
+            stages.pass_on_warnings(stage)
+            return replace(end, structure=as_drawn(relaxed, drawn), molecules=given)
     touching = graphs.molecules(len(numbers), find_contacts(numbers, stage.coordinates, IN_TOUCH))
-    is_bound = not (_can_part(stages, molecules) and (stage.problem or touching[1:]))
+    is_bound = not (_can_part(stages, end.molecules) and (stage.problem or touching[1:]))
     if is_bound and stage.problem:
         raise NotConvergedError(f"The {name} has no minimum. {stage.problem}")
     if is_bound:
         stages.pass_on_warnings(stage)
     else:
         log.note(f"The molecules of the {name} settle in no complex, so they count as separated.")
-    if drawn.bonds != relaxed.bonds:
-        log.warn(
-            f"The {name} changes its bonds as it relaxes: {bond_changes(numbers, drawn.bonds, relaxed.bonds)}."
-        )
-    return End(name, drawn, relaxed, stage, molecules, is_bound)
+    firm = as_drawn(relaxed, drawn)
+    if drawn.bonds != relaxed.bonds and name != "intermediate":
+        tell = log.note if drawn.bonds == firm.bonds else log.warn
+        tell(f"The {name} changes its bonds as it relaxes: {change}.")
+    return replace(end, structure=firm, is_bound=is_bound)
 
 
-def separate(stages: Stages, end: End) -> Flow[list[Stage]]:
-    """Each molecule of `end` by itself; none if that is no other state."""
+def separate(stages: Stages, end: End) -> Flow[End]:
+    """With each of its molecules by itself."""
+    if not _can_part(stages, end.molecules):
+        return end
+    whole = end.stage
+    if (
+        end.molecules != graphs.molecules(len(whole.symbols), end.drawn.at(whole.coordinates).bonds)
+        or end.becomes
+    ):
+        whole = yield from stages.run(f"{end.key}-as-drawn", end.drawn.coordinates, {"task": "energy"})
+        if whole.problem:
+            raise NotConvergedError(f"The {end.name} has no energy as it is drawn. {whole.problem}")
 
     def alone(number: int, charge: int, multiplicity: int) -> Flow[Stage]:
-        name = f"{end.stage.name.removesuffix('-as-found')}-{number}"
+        name, atoms = f"{end.key}-{number}", end.molecules[number - 1]
         keys = {"charge": charge, "multiplicity": multiplicity, "scf": {"reference": "auto"}}
-        stage = yield from _minimum(
-            stages, name, end.stage.coordinates, True, keys, atoms=end.molecules[number - 1]
-        )
+        stage = yield from _minimum(stages, name, whole.coordinates, True, keys, atoms=atoms)
         if stage.problem:
             raise NotConvergedError(f"The molecule {name} has no minimum by itself. {stage.problem}")
+        drawn = end.drawn.in_order(atoms)
+        if end.becomes and (
+            change := replace(end, drawn=drawn, structure=drawn.at(stage.coordinates)).change
+        ):
+            raise NotConvergedError(f"The molecule {name} is no minimum by itself: as it relaxes, {change}.")
         stages.pass_on_warnings(stage)
         return stage
 
-    states = _states(stages, end) if _can_part(stages, end.molecules) else []
-    return (yield from together(alone(number, *state) for number, state in enumerate(states, start=1)))
+    states = enumerate(_states(stages, end, whole), start=1)
+    return replace(end, apart=tuple((yield from together(alone(number, *state) for number, state in states))))
 
 
-def formulas(molecules: list[Stage]) -> str:
+def formulas(molecules: Sequence[Stage]) -> str:
     names = []
     for stage in molecules:
         charge = stage.result.charge
@@ -105,7 +140,7 @@ def formulas(molecules: list[Stage]) -> str:
     return " + ".join(names)
 
 
-def smiles(molecules: list[Stage]) -> str | None:
+def smiles(molecules: Sequence[Stage]) -> str | None:
     """Of what was computed, if every molecule has one."""
     strings = [
         smiles_of(
@@ -116,6 +151,11 @@ def smiles(molecules: list[Stage]) -> str | None:
         for stage in molecules
     ]
     return ".".join(filter(None, strings)) if all(strings) else None
+
+
+def place(stages: Stages, end: End) -> str:
+    string = smiles([end.stage])
+    return f"{stages.folder.name}/{end.stage.name}.json" + (f" ({string})" if string else "")
 
 
 def _minimum(
@@ -140,9 +180,9 @@ def _can_part(stages: Stages, molecules: list[list[int]]) -> bool:
     return 1 < len(molecules) <= MOST_MOLECULES and not stages.job.method.fixed_frame
 
 
-def _states(stages: Stages, end: End) -> list[tuple[int, int]]:
+def _states(stages: Stages, end: End, whole: Stage) -> list[tuple[int, int]]:
     """For each molecule, the charge and multiplicity that come nearest to its Hirshfeld populations."""
-    result, numbers = end.stage.result, np.array(stages.job.molecule.numbers)
+    result, numbers = whole.result, np.array(stages.job.molecule.numbers)
     nuclei, charges, spins = (
         np.array([np.asarray(values)[atoms].sum() for atoms in end.molecules])
         for values in (numbers, result.charges.hirshfeld, result.spin_populations.hirshfeld)

@@ -9,7 +9,6 @@ from dfjx.errors import NotConvergedError
 from dfjx.job import load_job
 from dfjx.molecule import graphs
 from dfjx.molecule.stereo import Structure
-from dfjx.output.reaction import decisive_view
 from dfjx.search import rates
 from dfjx.search.thermochemistry import HARTREE_PER_WAVENUMBER
 from dfjx.search.vibrations import normal_modes
@@ -48,16 +47,11 @@ class Rates:
         elif kind == "eckart" and u > 2 * np.pi:
             self._log.warn("Tunnelling is deep here, so a one-dimensional barrier gives only its rough size.")
 
-    def add_isotope_effects(
-        self, summary: dict[str, Any], end: End, molecules: list[Stage], side: Structure
-    ) -> None:
-        """From the reactant that the barrier runs from. `side` is the path's end there."""
-        if not self._job.isotope_effects:
-            return
-        everything = list(range(len(side.numbers)))
-        is_apart = molecules and (not end.is_bound or decisive_view(summary) is not summary)
-        parts = list(zip(molecules, end.molecules, strict=True)) if is_apart else [(end.stage, everything)]
-        summary["isotope_effects"] = [self._effect(labels, parts) for labels in self._job.isotope_effects]
+    def isotope_effects(self, end: End, is_apart: bool, side: Structure) -> list[float]:
+        """From the minimum that the barrier runs from, or from its molecules. `side` is a path's end there."""
+        parts = [(end.stage, list(range(len(side.numbers))))]
+        if is_apart and end.apart:
+            parts = list(zip(end.apart, end.molecules, strict=True))
         labelled = {atom for labels in self._job.isotope_effects for atom in labels}
         classes = graphs.atom_classes(side.kinds, end.structure.bonds)
         if any(labelled.intersection(bond) for bond in side.bonds ^ end.structure.bonds):
@@ -68,6 +62,7 @@ class Rates:
             self._log.note(
                 "An isotope effect is for the very atom that is labelled, not a mean over like ones."
             )
+        return [self._effect(labels, parts) for labels in self._job.isotope_effects]
 
     def _effect(self, labels: Mapping[int, float], reactants: list[tuple[Stage, list[int]]]) -> float:
         """k / k' = (ν / ν') f(reactant) / f(saddle), times κ / κ'."""

@@ -1,4 +1,4 @@
-"""The search for the transition state of one matching of the atoms."""
+"""The search for the transition state of one elementary step, or for the proof that it has none."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -12,23 +12,37 @@ from dfjx.job import read_frames
 from dfjx.job.digests import json_digest
 from dfjx.job.task_settings import IrcSettings
 from dfjx.machine.files import write_text
+from dfjx.molecule import graphs, metals, valence
 from dfjx.molecule.bonds import distances
 from dfjx.molecule.stereo import Structure
 from dfjx.output.summary import scan_top
 from dfjx.search import two_ends
 from dfjx.units import ANGSTROM_PER_BOHR
+from dfjx.units import KCAL_PER_MOL_PER_HARTREE as KCAL
 from dfjx.workflow.derived import SADDLE_STEPS, at_most, explorer, for_publication, holding_steps
 from dfjx.workflow.flow import Flow, Stage, read_structures
-from dfjx.workflow.reaction.crossing import DRAW_ONE, Crossing, judged, why_not_connected
+from dfjx.workflow.reaction.crossing import DRAW_ONE, Crossing, judged, judged_fall, why_not_connected
 from dfjx.workflow.stages import Stages
 
 GUESSES = 2  # from the bond model, before an elastic band is tried
 BAND_STEPS = 40  # a band only has to show the way
 SHORT_PATH = {"step": 0.3, "max_points": 8}  # enough to leave the ridge; a plain search finds the minimum
 SAME_SADDLE = 0.3  # bohr, in any bond, between the saddles of two methods
+FALL_STEPS = 100
+DOWNHILL = (
+    3 / KCAL
+)  # a guess that is not even this far above an end's threshold suggests that there is no barrier
 LOOSE = {"convergence": "loose"}
 
 Guess = tuple[np.ndarray, Stage | None]  # with the stage that made it
+
+
+def is_often_flat(ends: Sequence[Structure]) -> bool:
+    """Molecules that only join or part, and protons between heteroatoms."""
+    pieces = {len(graphs.molecules(len(end.numbers), end.bonds)) for end in ends}
+    before, after = (end.bonds for end in ends)
+    is_one_way = before < after or after < before
+    return (is_one_way and len(pieces) > 1) or valence.only_protons(ends[0].numbers, before ^ after)
 
 
 class Route:
@@ -39,60 +53,98 @@ class Route:
         ends: Sequence[Structure],
         labels: Sequence[int],
         reaction_energy: float,
+        may_be_flat: bool = False,
     ) -> None:
-        self.ends = ends
+        """A step that `may_be_flat` is first tried without a saddle."""
+        self.ends, self.labels = ends, labels
         self.prefix = prefix  # of its stages' names
         self.best: Crossing | None = None  # on the surface that is explored
         self.estimate = -np.inf  # of the saddle's energy there, from the first guess
+        self.attempts = 0
+        self.has_yielded = False  # to the steps that it has turned out to consist of
         self._stages, self._job = stages, stages.job
-        self._labels, self._reaction_energy = labels, reaction_energy
+        self._reaction_energy, self._may_be_flat = reaction_energy, may_be_flat
         self._method = explorer(self._job)
-        self._changing = sorted(ends[0].bonds ^ ends[1].bonds)
+        self._firm = metals.firmly_changing(ends)
+        self._changing = sorted(self._firm[0].bonds ^ self._firm[1].bonds)
         self._follow = {"follow": [[first + 1, second + 1] for first, second in self._changing]}
         self._guesses: list[Flow[Guess | None]] | None = None  # those that are left
         self._first_guess: np.ndarray | None = None
-        self._attempts = 0
+        self._next_guess: Guess | None = None
+        self._threshold: tuple[int, Stage] | None = None  # that a fall may start from, and of which end
+        self._has_fallen = False
         self._explanation = ""  # if there is no saddle, what a band says of that
+
+    @property
+    def is_joined(self) -> bool:
+        return bool(self.best and self.best.connected)
+
+    @property
+    def is_surveyed(self) -> bool:
+        return self._guesses is not None or self.is_joined
 
     @property
     def is_settled(self) -> bool:
         """Whether another attempt is of no use. A band seldom finds another stereoisomer than two guesses did."""
-        best, left = self.best, len(self._guesses or ())
+        best, left = self.best, len(self._guesses or ()) + bool(self._next_guess)
         if best and best.is_as_matched:
             return best.connected or left <= 1
-        return not left or bool(best and best.has_intermediate)
+        return not left or self.has_yielded or self.is_joined
+
+    @property
+    def needs_band(self) -> bool:
+        return bool(self.attempts) and len(self._guesses or ()) == 1
+
+    @property
+    def height(self) -> float:
+        """On the surface that is explored: of the saddle, or else of the guess."""
+        return self.best.saddle.result.energy if self.best and self.is_joined else self.estimate
 
     def has_bonds_of(self, crossing: Crossing) -> bool:
         """Whether its path changes just these bonds, to whichever stereoisomer."""
         return [side.bonds for side in crossing.sides] == [end.bonds for end in self.ends]
 
-    def attempt(self) -> Flow[None]:
-        """From the next guess. The later ones cost more."""
-        if self._guesses is None:
-            self._guesses = self._planned()
-        guess = None
-        while self._guesses and not guess:
-            with suppress(InputError):  # the model has put atoms too close
-                guess = yield from self._guesses.pop(0)
-        if self._job.guess:
-            guess = self._job.guess.coordinates, None
-        if guess is None:
-            return
-        self._attempts += 1
-        if self._first_guess is None:
-            self._first_guess, self.estimate = guess[0], guess[1].result.energy if guess[1] else -np.inf
-        settings = self._follow | ({} if self._job.guess else at_most(self._job, SADDLE_STEPS))
-        keys = {"task": "ts", "optimization": settings}
-        saddle = yield from self._run(f"saddle-{self._attempts}", guess[0], keys, after=guess[1])
-        found = Crossing(saddle)
-        if not saddle.problem:
-            found = yield from self.follow_down(saddle, str(self._attempts), self._method)
-        if self.best is None or found.rank > self.best.rank:
-            self.best = found
+    def survey(self) -> Flow[None]:
+        """As far as the `estimate`."""
+        self._guesses = self._planned()
+        self._next_guess = (
+            (self._job.guess.coordinates, None) if self._job.guess else (yield from self._guess())
+        )
+        if self._next_guess:
+            self._first_guess, held = self._next_guess
+            self.estimate = held.result.energy if held else -np.inf
+
+    def attempt(self) -> Flow[list[Crossing]]:
+        """From the next guess; the later ones cost more. Returns what it has found, wherever that leads."""
+        found = [(yield from self._fall())] if self._may_be_flat else []
+        guess, self._next_guess = self._next_guess, None
+        if not self.is_joined and (guess := guess or (yield from self._guess())):
+            self.attempts += 1
+            settings = self._follow | ({} if self._job.guess else at_most(self._job, SADDLE_STEPS))
+            keys = {"task": "ts", "optimization": settings}
+            saddle = yield from self._run(f"saddle-{self.attempts}", guess[0], keys, after=guess[1])
+            crossing = Crossing(saddle)
+            if not saddle.problem:
+                crossing = yield from self.follow_down(saddle, str(self.attempts), self._method)
+            self.offer(crossing)
+            found.append(crossing)
+        if not (self.best and (self.best.has_intermediate or all(self.best.has_bonds))):
+            found.append((yield from self._fall()))
+        return [each for each in found if each and each.sides]
+
+    def offer(self, crossing: Crossing) -> None:
+        if self.best is None or crossing.rank > self.best.rank:
+            self.best = crossing
 
     def finish(self, name: str) -> Flow[Crossing | None]:
         """The best attempt, with a saddle of the job's own method that has frequencies and single point."""
         found, run, final = self.best, self._stages.run, for_publication(self._job)
+        if found and found.falls_from is not None:
+            if self._method:
+                found = yield from self._fallen("fall-final", found.saddle, found.falls_from, {})
+            if found and found.connected:
+                return found
+            found = None
         rough = found.saddle if found and found.path else None
         if not self._method:
             if not (found and rough):
@@ -127,12 +179,51 @@ class Route:
     ) -> Flow[Stage]:
         return self._stages.run(self.prefix + name, start, self._method, keys, after=after)
 
+    def _guess(self) -> Flow[Guess | None]:
+        while self._guesses:
+            with suppress(InputError):  # the model has put atoms too close
+                if guess := (yield from self._guesses.pop(0)):
+                    return guess
+        return None
+
+    def _fall(self) -> Flow[Crossing | None]:
+        """There is no barrier if an end relaxes to the other, once it is turned to face it."""
+        guess = self._first_guess
+        if self._has_fallen or guess is None or self._job.guess or not self._changing:
+            return None
+        if self._threshold is None:
+            shapes = self._kept("band-ends", lambda: two_ends.facing_ends(self._firm, guess))
+            fewest, held = min(len(end.bonds) for end in self._firm), holding_steps(self._job, self._changing)
+            tops = []
+            for n in (n for n, end in enumerate(self._firm) if len(end.bonds) == fewest):
+                with suppress(InputError):
+                    tops.append((n, (yield from self._run(f"threshold-{n + 1}", shapes[n], held))))
+            tops = [(n, top) for n, top in tops if top.result.scf.converged]
+            self._threshold = max(tops, key=lambda each: each[1].result.energy, default=None)
+        if self._threshold is None:
+            return None
+        start, top = self._threshold
+        if self.estimate > top.result.energy + DOWNHILL and not self._explanation:
+            return None
+        self._has_fallen = True
+        found = yield from self._fallen("fall", top, start, self._method)
+        if found and found.connected:
+            self.offer(found)
+        return found
+
+    def _fallen(self, name: str, top: Stage, start: int, method: dict[str, Any]) -> Flow[Crossing | None]:
+        keys = {"task": "optimize", "optimization": at_most(self._job, FALL_STEPS)}
+        fall = yield from self._stages.run(self.prefix + name, top.coordinates, method, keys, after=top)
+        if not fall.result.scf.converged:
+            return None
+        return judged_fall(top, fall, start, self.ends, self.labels, not self._job.method.fixed_frame)
+
     def _planned(self) -> list[Flow[Guess | None]]:
         if self._job.guess:
             return []
-        ends, energy = self.ends, self._reaction_energy
+        ends, energy = self._firm, self._reaction_energy
         if not self._changing:
-            are_built = not all(self._labels)  # each by itself, so that they need not share a conformer
+            are_built = not all(self.labels)  # each by itself, so that they need not share a conformer
             return [self._band((lambda: two_ends.turned_ends(ends)) if are_built else None)]
         shapes = self._kept("guess", lambda: two_ends.transition_state_guesses(ends, energy, GUESSES))
         held = [self._held(number, shape) for number, shape in enumerate(shapes, start=1)]
@@ -183,7 +274,7 @@ class Route:
             path = yield from self._stages.run(
                 self.prefix + name, saddle.coordinates, method, {"task": "irc"}, keys, after=saddle
             )
-            crossing = judged(saddle, path, self.ends, self._labels, not self._job.method.fixed_frame)
+            crossing = judged(saddle, path, self.ends, self.labels, not self._job.method.fixed_frame)
             is_rotation = len({side.bonds for side in crossing.sides}) == 1
             if crossing.connected or (is_rotation and not saddle.result.optimization.moved_bonds):
                 break

@@ -69,12 +69,17 @@ def lowest_conformers(
     stages: Stages, routes: Sequence[Route], crossings: Sequence[Crossing | None]
 ) -> Flow[list[Crossing | None]]:
     """For each route. One whose search has ended at the saddle of another shares its result."""
-    kinds = routes[0].ends[0].kinds
-    steps = [[side.bonds for side in each.sides] if each else [] for each in crossings]
-    owners = [
-        next((m for m in range(n) if step and steps[m] and graphs.same_bonds(kinds, step, steps[m])), n)
-        for n, step in enumerate(steps)
-    ]
+
+    def are_alike(one: int, other: int) -> bool:
+        steps = [[side.bonds for side in each.sides] for n in (one, other) if (each := crossings[n])]
+        is_same_step = (
+            len(steps) == 2 and all(steps) and graphs.same_bonds(routes[0].ends[0].kinds, steps[0], steps[1])
+        )
+        return is_same_step and all(map(same_stereoisomer, routes[one].ends, routes[other].ends))
+
+    owners = list(range(len(routes)))
+    for n in owners:
+        owners[n] = next((owners[m] for m in range(n) if are_alike(m, n)), n)
     searched = sorted(set(owners))
     found = yield from together(_lowest_conformer(stages, routes[n], crossings[n]) for n in searched)
     return [found[searched.index(owner)] for owner in owners]
@@ -84,14 +89,12 @@ def _lowest_conformer(stages: Stages, route: Route, first: Crossing | None) -> F
     """Also if the `first` saddle has the right bonds but leads to another stereoisomer."""
     from dfjx.workflow.conformers import funnel  # with RDKit and tblite, which other reactions can do without
 
-    if not (first and first.sides and not first.saddle.problem and first.saddle.result.imaginary_modes == 1):
+    if not (first and first.sides and first.is_first_order):
         return first
     is_as_numbered = route.has_bonds_of(first)
     if not (is_as_numbered or first.connected):
         return first
-    reactant, product = (
-        route.ends if is_as_numbered else [s.mirrored() if first.is_mirrored else s for s in first.sides]
-    )
+    reactant, product = route.ends if is_as_numbered else first.seen
     sides, shape = [reactant._replace(open_atoms=frozenset()), product], first.saddle.coordinates
     compound = Compound(sides, shape)
     if (oriented := compound.oriented(shape)) is not shape and first.connected:

@@ -1,28 +1,21 @@
 """The course of a reaction job, and the result that it ends with."""
 
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
+from typing import Any, NoReturn
 
 from dfjx.errors import NotConvergedError
-from dfjx.molecule import graphs
-from dfjx.molecule.bonds import bond_changes
 from dfjx.molecule.stereo import Structure, same_stereoisomer
-from dfjx.search.motions import superposed
 from dfjx.search.saddle import wrong_order
-from dfjx.tasks.neb import SAME_MINIMUM
 from dfjx.wording import final_method_title
 from dfjx.workflow.derived import concluded
 from dfjx.workflow.flow import Flow, Stage, together
-from dfjx.workflow.reaction import barriers, end_conformers, ends, saddles
-from dfjx.workflow.reaction.crossing import NAMES, Crossing
-from dfjx.workflow.reaction.ends import End
-from dfjx.workflow.reaction.rates import Rates
-from dfjx.workflow.reaction.routes import Choice, bond_lists, lowest_route
+from dfjx.workflow.reaction import answer, barriers, end_conformers, ends, question, spin_states
+from dfjx.workflow.reaction.candidates import Goal, planned
+from dfjx.workflow.reaction.crossing import Crossing
+from dfjx.workflow.reaction.ends import REACHED, End
+from dfjx.workflow.reaction.network import Network
+from dfjx.workflow.reaction.routes import Choice, bond_lists, lowest_routes
 from dfjx.workflow.stages import Stages
-
-MOST_CHANGES = 6  # bonds in one elementary step, as in a water-assisted ene reaction
 
 
 def reaction(stages: Stages) -> Flow[dict[str, Any]]:
@@ -47,135 +40,155 @@ class _Reaction:
         self.summary |= {key: getattr(self.job.thermochemistry, key) for key in state}
 
     def run(self) -> Flow[None]:
-        given = yield from together(map(self._relax, NAMES))
-        self._compare(*given)
-        branches: list[Flow[Any]] = [self._cross(*given), *(ends.separate(self.stages, end) for end in given)]
-        choice, *molecules = yield from together(branches)
-        crossing = choice.crossing
-        for n, end in enumerate(given if crossing and crossing.connected else ()):
-            if reached := (yield from self._reached(end, choice, n)):
-                given[n], molecules[n] = reached, (yield from ends.separate(self.stages, reached))
-        changed = [end for end in given if end.change]
-        if self.job.conformers and crossing and crossing.connected and not changed:
-            found = yield from together(
-                end_conformers.searched(self.stages, *each) for each in zip(given, molecules, strict=True)
-            )
-            given = [replace(end, stage=stage) for end, (stage, _) in zip(given, found, strict=True)]
-            molecules = [apart for _, apart in found]
-            self.summary["ensembles"] = end_conformers.published(
-                self.stages, given, molecules, crossing.saddle
-            )
-        self.summary["connected"] = bool(crossing and crossing.connected and not changed)
-        self._conclude(given, molecules, crossing.saddle if crossing and crossing.path else None)
-        if not (crossing and crossing.connected):
-            raise NotConvergedError(choice.route.problem(crossing))
-        if not changed:
-            (reactant, _), (product, _) = map(barriers.sides, given, molecules)
-            rates = Rates(self.stages, reactant, crossing.saddle, product)
-            rates.add_tunnelling(self.summary)
-            rates.add_isotope_effects(self.summary, given[0], molecules[0], crossing.sides[0])
-        for end in changed:
-            raise NotConvergedError(
-                f"The {end.name} is no minimum with this method: as it relaxes, {end.change}. The path and the "
-                f"numbers are those of what it becomes, {self._place(end)}. Give that as the {end.name}, or try "
-                "a solvent or another method."
-            )
-
-    def _relax(self, name: str) -> Flow[End]:
-        molecule = self.job.molecule if name == "reactant" else self.job.product
-        assert molecule is not None
-        open_atoms = [atom - 1 for atom in getattr(self.job.reaction.open_stereo, name)]
-        drawn = Structure.of(molecule.numbers, molecule.coordinates, open_atoms, self.job.isotopes)
-        end = yield from ends.relax(self.stages, name, drawn)
-        if name == "reactant":
-            self.shown = end.stage
-        return end
-
-    def _place(self, end: End) -> str:
-        smiles = ends.smiles([end.stage])
-        return f"{self.stages.folder.name}/{end.stage.name}.json" + (f" ({smiles})" if smiles else "")
-
-    def _compare(self, reactant: End, product: End) -> None:
-        start, finish = reactant.structure, product.structure
-        self.summary |= bond_lists((reactant.drawn, product.drawn))
-        for end, other in ((reactant, product), (product, reactant)):
-            if end.change and same_stereoisomer(other.drawn, end.structure):
-                raise NotConvergedError(
-                    f"The {end.name} falls into the {other.name} as it relaxes ({end.change}), so both ends have "
-                    "the same minimum: this method has no barrier here. PBE has none for many radical steps; try "
-                    "a hybrid. If the molecules are drawn close, draw them further apart."
-                )
-        is_apart = (
-            np.abs(superposed(start.coordinates, finish.coordinates) - finish.coordinates).max()
-            > SAME_MINIMUM
+        given = yield from self._relax()
+        self.summary |= bond_lists([end.drawn for end in given[:2]])
+        reactant, *products = question.checked(self.stages, given)
+        goals = [Goal(*pair) for pair in zip(self.job.products, products, strict=True)]
+        branches: list[Flow[Any]] = [
+            self._cross(reactant, goals),
+            *(ends.separate(self.stages, e) for e in given),
+        ]
+        choices, reactant, *products = yield from together(branches)
+        problems = [
+            self._problem(choice, reactant, end) for choice, end in zip(choices, products, strict=True)
+        ]
+        if all(problems):
+            self._give_up(choices, problems, reactant, products)
+        found = sorted(
+            (each for n, each in enumerate(choices) if not problems[n]), key=lambda each: each.height
         )
-        if start.bonds == finish.bonds and not (reactant.drawn.bonds == product.drawn.bonds and is_apart):
-            raise NotConvergedError(
-                "Both ends relax to the same minimum. Either this method has no barrier between them, or one "
-                f"end is drawn too near to the other. See the trajectories in {self.stages.folder.name}."
-            )
-        if len(changing := start.bonds ^ finish.bonds) > MOST_CHANGES:
-            self.log.warn(
-                f"{len(changing)} bonds change, which is much for one step. Check that both ends have their "
-                f"atoms in the same order: {bond_changes(start.numbers, start.bonds, finish.bonds)}."
-            )
-        flexible = [end.name for end in (reactant, product) if graphs.is_flexible(*end.structure[:3])]
-        if self.job.conformers and not changing:
-            raise NotConvergedError(saddles.NO_BOND_TO_HOLD)
-        if flexible and not self.job.conformers:
-            self.log.warn(
-                f"The {' and the '.join(flexible)} {'are' if flexible[1:] else 'is'} flexible, and one conformer "
-                "of each end and of the transition state was used. That can cost 3 to 5 kcal/mol in a barrier: "
-                "add `conformers: true`."
-            )
+        minima = yield from self._minima(found, reactant, [products[choices.index(each)] for each in found])
+        lost = {choice: problem for choice, problem in zip(choices, problems, strict=True) if problem}
+        fastest, numbers = answer.of_channels(self.stages, found, minima, lost)
+        self.summary |= numbers
+        self._keep(crossing := fastest.choice.steps[fastest.decisive])
+        if not crossing.is_barrierless and (
+            states := (yield from spin_states.beside(self.stages, crossing.saddle))
+        ):
+            self.summary["spin_states"] = states
+        if self.job.isotope_effects and (effects := fastest.isotope_effects()):
+            self.summary["isotope_effects"] = effects
+        elif self.job.isotope_effects:
+            raise NotConvergedError("The isotope effects need a saddle, and the step that decides has none.")
+        for choice, problem in lost.items():
+            if not choice.goal.product.optional:
+                raise NotConvergedError(
+                    f"The shares leave out the product {choice.goal.product.name}. {problem}"
+                )
 
-    def _cross(self, reactant: End, product: End) -> Flow[Choice]:
-        choice = yield from lowest_route(self.stages, reactant, product)
-        crossing = choice.crossing
-        self.summary |= bond_lists(crossing.sides if crossing and crossing.connected else choice.route.ends)
-        self.summary["other_routes"] = choice.others
-        if crossing and crossing.path:
-            self._keep(crossing, crossing.path)
-            if problem := crossing.saddle.problem or wrong_order(crossing.saddle.result.imaginary_modes):
-                raise NotConvergedError(f"At the transition state: {problem}")
-        return choice
+    def _relax(self) -> Flow[list[End]]:
+        """The reactant and the products."""
+        job = self.job
+        drawings = [(job.molecule, job.reaction.open_stereo.reactant)]
+        drawings += [(each.molecule, each.open_stereo) for each in job.products]
+        drawn = [
+            Structure.of(molecule.numbers, molecule.coordinates, [atom - 1 for atom in atoms], job.isotopes)
+            for molecule, atoms in drawings
+        ]
 
-    def _keep(self, crossing: Crossing, path: Stage) -> None:
+        def relaxed(n: int) -> Flow[End]:
+            name, others = ("product", drawn[:1]) if n else ("reactant", drawn[1:])
+            end = yield from ends.relax(self.stages, name, name + str(n) * (n > 1), drawn[n], others)
+            self.shown = self.shown if n else end.stage
+            return end
+
+        return (yield from together(map(relaxed, range(len(drawn)))))
+
+    def _cross(self, reactant: End, goals: list[Goal]) -> Flow[list[Choice]]:
+        yield from together(planned(self.stages, reactant, goal) for goal in goals)
+        network = Network(self.stages, reactant, goals)
+        yield from network.explore()
+        choices = yield from lowest_routes(self.stages, network, goals)
+        self.summary |= bond_lists(choices[0].ends) | {"other_routes": choices[0].others}
+        return choices
+
+    def _problem(self, choice: Choice, *given: End) -> str:
+        """Why this is no answer to the question."""
+        for crossing in choice.crossings:
+            is_saddle = crossing and crossing.path and not crossing.is_barrierless
+            if crossing and is_saddle and not crossing.is_first_order:
+                cause = crossing.saddle.problem or wrong_order(crossing.saddle.result.imaginary_modes)
+                return f"At the transition state: {cause}"
+        changed = next((end for end in given if end.change), None)
+        if changed and not choice.problem:
+            return (
+                f"The {changed.name} is no minimum with this method: as it relaxes, {changed.change}. The path and "
+                f"the numbers are those of what it becomes, {ends.place(self.stages, changed)}. Give that as the "
+                f"{changed.name}, or try a solvent or another method."
+            )
+        return choice.problem
+
+    def _give_up(
+        self, choices: list[Choice], problems: list[str], reactant: End, products: list[End]
+    ) -> NoReturn:
+        """With the numbers of the first product's highest saddle, wherever that leads."""
+        found = [each for each in choices[0].crossings if each and each.path and not each.is_barrierless]
+        states = [barriers.sides(end) for end in (reactant, products[0])]
+        crossing = max(found, key=lambda each: each.saddle.result.energy, default=None)
+        if crossing:
+            self._keep(crossing)
+        if crossing and crossing.is_first_order:
+            top = barriers.Side("transition state", None, [crossing.saddle])
+            self.summary |= barriers.views(states, [top], self.summary)
+        else:
+            self.summary |= barriers.differences(states[0][0], states[1][0])
+            if reactant.apart or products[0].apart:
+                self.summary["separated"] = barriers.differences(states[0][1], states[1][1])
+        self.summary["channels"] = [
+            answer.lost_channel(self.stages, *each) for each in zip(choices, problems, strict=True)
+        ]
+        raise NotConvergedError(
+            f"For the product {choices[0].goal.product.name}: " * bool(choices[1:]) + problems[0]
+        )
+
+    def _keep(self, crossing: Crossing) -> None:
+        assert crossing.path is not None
+        self.summary["path_method"] = crossing.path.result.method
+        if crossing.is_barrierless:
+            return
         self.shown = saddle = crossing.saddle
         self.stages.pass_on_warnings(saddle)
-        self.summary["path_method"] = path.result.method
         for stage, suffix in (
             (crossing.search or saddle, ".opt.xyz"),
             (saddle, ".modes.molden"),
-            (path, ".path.xyz"),
+            (crossing.path, ".path.xyz"),
         ):
             self.stages.keep(stage, suffix)
         if crossing.connected and crossing.is_mirrored:
             self.log.note("The transition state and the path are the mirror images of yours, and as high.")
 
-    def _reached(self, end: End, choice: Choice, side: int) -> Flow[End | None]:
-        """The end anew, if the path has chosen another of the isomers that were left open, or moved an isotope."""
-        assert choice.crossing is not None
-        found = choice.crossing.sides[side]
-        seen = found.mirrored() if choice.crossing.is_mirrored else found
-        built = end.structure._replace(open_atoms=frozenset())
-        is_isomer = bool(end.structure.open_atoms) and not same_stereoisomer(built, seen)
-        if not (is_isomer or (self.job.given_masses and choice.route.ends[side].bonds != built.bonds)):
-            return None
-        reached = yield from ends.relax(self.stages, end.name, seen, f"{end.name}-reached")
-        self.log.note(f"Of the isomers that the {end.name} may be, the path reaches {self._place(reached)}.")
-        return reached
+    def _minima(self, choices: list[Choice], reactant: End, products: list[End]) -> Flow[list[list[End]]]:
+        """Along each pathway, as they are reported. The reactant is that of the lowest."""
+        reached = [self._reached(reactant, choices[0], 0)]
+        reached += [self._reached(end, choice, 1) for end, choice in zip(products, choices, strict=True)]
+        first, *lasts = yield from together(reached)
+        minima = [[first, *choice.between, last] for choice, last in zip(choices, lasts, strict=True)]
+        if not self.job.conformers:
+            return minima
+        every = {end.key: end for chain in minima for end in chain}
+        found = yield from together(end_conformers.searched(self.stages, end) for end in every.values())
+        return [[found[list(every).index(end.key)] for end in chain] for chain in minima]
 
-    def _conclude(self, given: list[End], molecules: list[list[Stage]], saddle: Stage | None) -> None:
-        """The main numbers refer to the ends as they were given, and those under "separated" to molecules."""
-        (reactant, reactants), (product, products) = map(barriers.sides, given, molecules)
-        top = barriers.Side("transition state", None, [saddle]) if saddle else None
-        self.summary |= barriers.differences(reactant, top, product, self.summary)
-        if any(molecules):
-            self.summary["separated"] = barriers.differences(reactants, top, products, self.summary)
-        if top and self.summary["connected"]:
-            barriers.draw(self.stages.context, self.summary, [reactants, reactant, top, product, products])
-            if self.summary["barrier"] < 0 and given[0].is_bound:
-                self.log.warn(
-                    "The transition state lies below the reactant, which is then no minimum on its path."
-                )
+    def _reached(self, end: End, choice: Choice, side: int) -> Flow[End]:
+        """The end anew, if the path has chosen another of the isomers that were left open, or moved an isotope.
+
+        Or with another complex, if the path has found its molecules more firmly bound at a metal.
+        """
+        seen, built = choice.steps[-side].seen[side], end.structure._replace(open_atoms=frozenset())
+        true, key = seen.at(seen.coordinates), end.key + REACHED
+        is_isomer = bool(end.structure.open_atoms) and not same_stereoisomer(built, seen)
+        if choice.steps[-side].falls_from == side:  # that side is only a model of the end
+            return end
+        if is_isomer or (self.job.given_masses and choice.pathway.ends[side].bonds != built.bonds):
+            reached = yield from ends.relax(self.stages, end.name, key, true)
+            self.log.note(
+                f"Of the isomers that the {end.name} may be, the path reaches {ends.place(self.stages, reached)}."
+            )
+            return (yield from ends.separate(self.stages, reached))
+        if end.apart and true.bonds - seen.bonds:
+            bound = yield from ends.relax(self.stages, end.name, key, true)
+            rise = barriers.sides(bound)[0].free_energy - barriers.sides(end)[0].free_energy
+            if bound.is_bound and not bound.change and (rise < 0 or not end.is_bound):
+                self.log.note(f"The {end.name} complex is the one that the path reaches, {bound.stage.name}.")
+                return replace(end, stage=bound.stage, is_bound=True)
+        return end

@@ -1,0 +1,113 @@
+"""All channels together: the keys of the result, the diagram, and what must be said of them."""
+
+from typing import Any
+
+import numpy as np
+
+from dfjx.machine.files import write_text
+from dfjx.output import profile
+from dfjx.output.reaction import decisive_view, origin
+from dfjx.search.thermochemistry import BOLTZMANN
+from dfjx.wording import final_method_title, molar, standard_state
+from dfjx.workflow.reaction import end_conformers, selectivity
+from dfjx.workflow.reaction.channel import Channel
+from dfjx.workflow.reaction.ends import End
+from dfjx.workflow.reaction.network import name_of
+from dfjx.workflow.reaction.routes import Choice, bond_lists
+from dfjx.workflow.stages import Stages
+
+
+def of_channels(
+    stages: Stages, choices: list[Choice], minima: list[list[End]], lost: dict[Choice, str]
+) -> tuple[Channel, dict[str, Any]]:
+    """The fastest, and the keys of `reaction`. `lost` are those that do not connect, with the reason."""
+    channels, factors = zip(
+        *(_channel(stages, *each) for each in zip(choices, minima, strict=True)), strict=True
+    )
+    shares = selectivity.shares(channels, stages.job.thermochemistry.temperature)
+    order = sorted(range(len(channels)), key=lambda n: -shares[n])
+    ranked, parts, entries = [channels[n] for n in order], [shares[n] for n in order], []
+    for n, channel in zip(order, ranked, strict=True):
+        entry = {"name": channel.choice.goal.product.name, "smiles": channel.summary["product_smiles"]}
+        entry |= {"share": shares[n]} | (
+            {"statistical_factor": factors[n][channel.decisive]} if factors[n] else {}
+        )
+        entries.append(entry | channel.summary)
+        _warn_of(stages, channel, has_rivals=bool(ranked[1:]))
+    numbers = ranked[0].summary | {
+        "channels": entries + [lost_channel(stages, *each) for each in lost.items()]
+    }
+    if ranked[1:]:
+        numbers |= selectivity.in_words(ranked, parts)
+    for choice in lost:
+        if choice.goal.product.optional and choice.crossings:
+            stages.context.log.warn(
+                f"The shares leave out the isomer {choice.goal.product.name}. {lost[choice]}"
+            )
+    if stages.job.conformers:
+        numbers["ensembles"] = _ensembles(stages, ranked)
+    _draw(stages, ranked, parts)
+    return ranked[0], numbers
+
+
+def lost_channel(stages: Stages, choice: Choice, problem: str) -> dict[str, Any]:
+    """An isomer whose guesses lie far too high has the share 0; that of any other is not known."""
+    entry = {"name": choice.goal.product.name, "smiles": name_of(stages, choice.goal.end.structure)}
+    entry |= bond_lists(choice.pathway.ends)
+    unknown = dict.fromkeys(("barrier", "free_energy_barrier"))
+    return (
+        entry | unknown | {"share": None if choice.crossings else 0.0, "connected": False, "problem": problem}
+    )
+
+
+def _channel(stages: Stages, choice: Choice, minima: list[End]) -> tuple[Channel, list[float]]:
+    """With the statistical factor of each step, where products compete and no ensemble counts their paths."""
+    shifts, factors = [0.0] * len(choice.steps), []
+    if stages.job.products[1:] and not stages.job.conformers:
+        for n, step in enumerate(choice.steps):
+            factor, counted = (
+                (1.0, 1.0) if step.is_barrierless else selectivity.statistical_factor(minima[n], step)
+            )
+            shifts[n] = -BOLTZMANN * stages.job.thermochemistry.temperature * float(np.log(factor / counted))
+            factors.append(factor)
+    return Channel(stages, choice, minima, shifts), factors
+
+
+def _warn_of(stages: Stages, channel: Channel, has_rivals: bool) -> None:
+    log, summary, job = stages.context.log, channel.summary, stages.job
+    for step in channel.choice.steps:
+        if not step.is_barrierless:
+            stages.pass_on_warnings(step.saddle)
+    if decisive_view(summary)["barrierless"]:
+        log.warn(
+            "The step that decides has no saddle with this method, so its barrier is only a lower limit"
+            + ", and the shares are rough" * has_rivals
+            + "."
+            + " PBE and its like have none for many radical steps; try a hybrid."
+            * (job.molecule.multiplicity > 1)
+        )
+    elif summary["barrier"] < 0 and channel.minima[0].is_bound and not channel.minima[2:]:
+        log.warn("The transition state lies below the reactant, which is then no minimum on its path.")
+
+
+def _ensembles(stages: Stages, channels: list[Channel]) -> dict[str, Any]:
+    saddles = {}
+    for channel in channels:
+        for route, step in zip(channel.choice.pathway.routes, channel.choice.steps, strict=True):
+            is_shown = channel is channels[0] and step is channel.choice.steps[channel.decisive]
+            saddles["transition-state" if is_shown else f"{route.prefix or 'route1-'}saddle"] = step.saddle
+    return end_conformers.published(stages, [end for each in channels for end in each.minima], saddles)
+
+
+def _draw(stages: Stages, channels: list[Channel], shares: list[float]) -> None:
+    context, job, view = stages.context, stages.job, decisive_view(channels[0].summary)
+    state = {key: getattr(job.thermochemistry, key) for key in ("temperature", "pressure", "concentration")}
+    method = f"{final_method_title(job.resolved)}, {standard_state(state)}"
+    barrier = f"ΔG‡ = {molar(view['free_energy_barrier'])} from {origin(view)}"
+    title = f"{context.name}\n{method}\n{'No saddle decides' if view['barrierless'] else barrier}"
+    paths = {each.choice.goal.product.name: each.levels for each in channels}
+    legend = (
+        [f"{name}: {share:.1%}" for name, share in zip(paths, shares, strict=True)] if channels[1:] else []
+    )
+    write_text(context.path(".profile.csv"), profile.as_csv(profile.in_a_row(paths), method))
+    write_text(context.path(".profile.svg"), profile.diagram(list(paths.values()), title, legend))
