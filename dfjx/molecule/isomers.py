@@ -39,9 +39,11 @@ def enumerated(
     from rdkit import Chem, rdBase
 
     from dfjx.molecule.building.embedding import SEED, embedded
+    from dfjx.molecule.building.reading import atom_order
 
-    molecule = _parsed(smiles)
-    if [atom.GetAtomicNum() for atom in molecule.GetAtoms()] != list(drawn.numbers[: molecule.GetNumAtoms()]):
+    molecule = Chem.AddHs(_parsed(smiles))
+    molecule = Chem.RenumberAtoms(molecule, atom_order(list(molecule.GetAtoms())))
+    if [atom.GetAtomicNum() for atom in molecule.GetAtoms()] != list(drawn.numbers):
         return {}
     maps = [atom.GetAtomMapNum() for atom in molecule.GetAtoms()]
     _number(molecule, [0] * len(maps))
@@ -56,11 +58,11 @@ def enumerated(
             continue
         seen |= strings
         with rdBase.BlockLogs():
-            built = embedded(Chem.AddHs(isomer), SEED, attempts=10)
+            built = embedded(isomer, SEED, attempts=10)
         if built:  # a bridge allows only some
             name = _face(drawn, built.GetConformer().GetPositions() / ANGSTROM_PER_BOHR, centres)
             descriptors = "rac-" * (len(strings) > 1) + _descriptors(isomer, centres, bonds)
-            found.append((name, descriptors, Chem.MolToSmiles(_number(isomer, maps))))
+            found.append((name, descriptors, _written(_number(isomer, maps))))
     for column in (0, 1):
         names = [each[column] for each in found]
         if all(names) and len(set(names)) == len(names):
@@ -134,7 +136,15 @@ def _mirrored(molecule: Any) -> Any:
 def _canonical(molecule: Any) -> str:
     from rdkit import Chem
 
-    return str(Chem.CanonSmiles(Chem.MolToSmiles(molecule)))
+    return str(Chem.CanonSmiles(_written(molecule)))
+
+
+def _written(molecule: Any) -> str:
+    from rdkit import Chem
+
+    options: Any = Chem.RemoveHsParameters()
+    options.removeMapped = options.showWarnings = False
+    return str(Chem.MolToSmiles(Chem.RemoveHs(molecule, options)))
 
 
 def _descriptors(isomer: Any, centres: list[int], bonds: list[int]) -> str:
@@ -150,7 +160,7 @@ def _descriptors(isomer: Any, centres: list[int], bonds: list[int]) -> str:
 def _face(drawn: Structure, places: np.ndarray, centres: list[int]) -> str:
     """Of the groups next to a bridgehead: "exo" if all are on the side of the shorter bridge, or "endo"."""
     count, around, faces = len(places), graphs.neighbours(len(places), drawn.bonds), set()
-    for centre in centres if count == len(drawn.numbers) else ():
+    for centre in centres:
         hydrogens = [atom for atom in around[centre] if drawn.numbers[atom] == 1]
         for head in around[centre] if hydrogens else ():
             steps = graphs.separations(count, frozenset(bond for bond in drawn.bonds if head not in bond))

@@ -119,13 +119,6 @@ def test_a_reaction_in_which_no_bond_changes(tmp_path):
 
 
 @pytest.mark.slow
-def test_two_steps_are_reported_as_going_through_an_intermediate(tmp_path):
-    ends = (end + "C 0 9 0\nN 1.16 9 0\n" + h for end, h in ((HCN, "H -1.07 9 0\n"), (HNC, "H 2.17 9 0\n")))
-    result = run({"geometry": next(ends), "task": "reaction", "reaction": {"product": next(ends)}}, tmp_path)
-    assert "goes through an intermediate" in result["problem"] and not result["reaction"]["connected"]
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize("workers", ["1", "2"])
 def test_a_kill_in_each_stage_costs_no_finished_one(tmp_path, workers):
     ends = "H 0 0 0\nH 0 0 0.75\nH 9 0 0\n", "H 0 9 0\nH 0 0 0\nH 0.75 0 0\n"

@@ -24,12 +24,10 @@ def test_stereoisomers_are_joined_without_a_changed_bond():
     assert found["barrier"] * KCAL == pytest.approx(22.0, abs=0.1)
 
 
-def test_an_end_that_falls_into_the_other_is_no_reaction():
+def test_an_end_that_falls_into_the_other_has_no_saddle_with_this_method():
     result = run("[OH].[H][H]", "O.[H]")
-    assert (
-        not (result["converged"] or result["reaction"]["connected"])
-        and "no barrier here" in result["problem"]
-    )
+    assert result["reaction"]["barrierless"] and result["reaction"]["rate_constant"] is None
+    assert "try a hybrid" in " ".join(result["warnings"])
 
 
 @pytest.mark.slow

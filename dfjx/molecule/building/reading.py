@@ -31,7 +31,7 @@ def read_drawing(text: str) -> Drawing:
     implied = {
         n: [h.GetIdx() for h in atoms[n].GetNeighbors() if h.GetIdx() >= written] for n in range(written)
     }
-    order = _order(atoms)
+    order = atom_order(atoms)
     map_numbers = [atoms[index].GetAtomMapNum() for index in order]
     for atom in atoms:
         atom.SetAtomMapNum(0)  # or they would make stereocentres of methyl groups
@@ -98,7 +98,7 @@ def _has_electrons_for_its_bonds(atom: Any) -> bool:
     return bool(spare >= 0 and (number > 10 or 2 * bonds + spare <= (8 if number > 2 else 2)))
 
 
-def _order(atoms: list[Any]) -> list[int]:
+def atom_order(atoms: list[Any]) -> list[int]:
     """Mapped atoms by their numbers, the other heavy atoms as written, then hydrogens in their atoms' order."""
     mapped = sorted((atom.GetAtomMapNum(), atom.GetIdx()) for atom in atoms if atom.GetAtomMapNum())
     if len(dict(mapped)) < len(mapped):
