@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dfjx.molecule import graphs
-from dfjx.molecule.stereo import Structure, same_stereoisomer, true_features
+from dfjx.molecule.stereo import Structure, is_achiral, true_features
 from dfjx.molecule.toolkit import require_rdkit
 from dfjx.units import ANGSTROM_PER_BOHR
 
@@ -50,10 +50,10 @@ def enumerated(
     centres, bonds = _open_parts(molecule, atoms)
     if len(centres) + len(bonds) > MOST_FEATURES:
         return None
-    is_achiral, seen, found = same_stereoisomer(reactant, reactant.mirrored()), set[str](), []
+    is_racemic, seen, found = is_achiral(reactant), set[str](), []
     for signs in product((False, True), repeat=len(centres) + len(bonds)):
         isomer = _with_signs(molecule, centres, bonds, signs)
-        strings = {_canonical(isomer), _canonical(_mirrored(isomer) if is_achiral else isomer)}
+        strings = {_canonical(isomer), _canonical(_mirrored(isomer) if is_racemic else isomer)}
         if not seen.isdisjoint(strings):
             continue
         seen |= strings

@@ -124,6 +124,11 @@ def same_stereoisomer(given: Structure, found: Structure) -> bool:
     return configuration_test(given, found)(found.coordinates)
 
 
+def is_achiral(structure: Structure) -> bool:
+    """By its configuration, whatever was left open."""
+    return same_stereoisomer(structure._replace(open_atoms=frozenset()), structure.mirrored())
+
+
 def configuration_test(
     given: Structure, found: Structure, more: Sequence[Feature] = ()
 ) -> Callable[[np.ndarray], bool]:

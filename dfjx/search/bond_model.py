@@ -14,11 +14,13 @@ from scipy.optimize import minimize
 
 from dfjx.molecule import graphs
 from dfjx.molecule.bonds import Bonds, covalent_lengths, distances
+from dfjx.molecule.metals import at_metal
 from dfjx.molecule.stereo import Structure
 from dfjx.search.primitives import cross
 from dfjx.units import ANGSTROM_PER_BOHR
 
 PAULING, PAULING_HYDROGEN = 0.65, 0.35  # b; at n = 1/2 they give the lengths of common transition states
+EARLY_AT_METAL = 1.5  # b falls as this power of 1 - n: a metal's bonds are nearly whole at a saddle
 BOND, ANGLE, VOLUME, REPULSION, CONTACT = 15.0, 4.0, 3.0, 1.0, 0.05
 DOUBLE_BOND, CONJUGATED, STAGGERED, AS_DRAWN = 0.3, 0.04, 0.007, 0.003  # for each torsion about a bond
 HARMONIC_RANGE = 0.3  # Å; beyond it a bond pulls with a constant force, so that it crushes nothing from afar
@@ -98,6 +100,8 @@ class BondModel:
         for bond in self._changing:
             side = int(bond in self._graphs[1])
             softness = PAULING_HYDROGEN if 1 in (self._numbers[atom] for atom in bond) else PAULING
+            if softness == PAULING and at_metal(self._numbers, frozenset([bond])):
+                softness *= (1 - weights[side]) ** EARLY_AT_METAL
             length = lengths[side][bond] - softness * np.log(weights[side]) * are_partial
             if graphs.separations(self._count, self._graphs[1 - side])[bond] == 2:  # it cannot get far
                 length = min(length, self._lengths[bond])

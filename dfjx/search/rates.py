@@ -7,7 +7,7 @@ from scipy.integrate import quad
 
 from dfjx.molecule import graphs
 from dfjx.molecule.bonds import Bonds
-from dfjx.molecule.stereo import Structure, same_stereoisomer
+from dfjx.molecule.stereo import Structure, is_achiral
 from dfjx.search.thermochemistry import BOLTZMANN, HARTREE_PER_WAVENUMBER
 
 THERMAL_REACH = 40.0  # kT above the barrier, beyond which nothing is populated
@@ -57,7 +57,7 @@ def log_isotope_ratio(light: np.ndarray, heavy: np.ndarray, temperature: float) 
 def equivalent_sites(reactant: Structure, after: Bonds) -> int:
     """In how many ways the reactant's symmetry repeats this change of bonds, as six for propane's end hydrogens."""
     kinds, count = list(reactant.kinds), len(reactant.numbers)
-    if not same_stereoisomer(reactant, reactant.mirrored()):  # then the two hydrogens of a CH2 group differ
+    if not is_achiral(reactant):  # then the two hydrogens of a CH2 group differ
         around = graphs.neighbours(count, reactant.bonds)
         for others in (each for each in around if len(each) == 4):
             single = [atom for atom in others if len(around[atom]) == 1]

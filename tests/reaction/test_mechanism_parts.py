@@ -34,14 +34,24 @@ def kind(start, after):
 
 @pytest.mark.parametrize(
     ("reactant", "product"),
-    [("CC=O", "C=CO"), ("C=O.O", "OCO"), ("COC=O.[OH-]", "[O-]C=O.CO"), ("CCF", "C=C.F"), ("N=CO.O", "NC=O.O")],
+    [
+        ("CC=O", "C=CO"),
+        ("C=O.O", "OCO"),
+        ("COC=O.[OH-]", "[O-]C=O.CO"),
+        ("CCF", "C=C.F"),
+        ("N=CO.O", "NC=O.O"),
+    ],
 )
 def test_the_matchings_are_all_that_lie_within_two_bonds_of_the_fewest(reactant, product):
     start, fewest, further = matched(reactant, product)
-    places = [[n for n, z in enumerate(start.numbers) if z == element] for element in sorted(set(start.numbers))]
+    places = [
+        [n for n, z in enumerate(start.numbers) if z == element] for element in sorted(set(start.numbers))
+    ]
     orders = [np.arange(len(start.numbers))]
     for atoms in places:
-        orders = [np.put(new := old.copy(), atoms, each) or new for old in orders for each in permutations(atoms)]
+        orders = [
+            np.put(new := old.copy(), atoms, each) or new for old in orders for each in permutations(atoms)
+        ]
     every = {fewest[0].in_order(order.tolist()).bonds for order in orders}
     least = min(len(start.bonds ^ bonds) for bonds in every)
     for found, count in ((fewest, least), (further, least + 2)):
@@ -51,7 +61,11 @@ def test_the_matchings_are_all_that_lie_within_two_bonds_of_the_fewest(reactant,
 
 @pytest.mark.parametrize(
     ("reactant", "product", "likeliest"),
-    [("C=O.N", "C=N.O", "NCO"), ("CC(=O)Cl.[F-]", "CC(=O)F.[Cl-]", "CC([O-])(F)Cl"), ("C=CC=C.C=C", "C1=CCCCC1", None)],
+    [
+        ("C=O.N", "C=N.O", "NCO"),
+        ("CC(=O)Cl.[F-]", "CC(=O)F.[Cl-]", "CC([O-])(F)Cl"),
+        ("C=CC=C.C=C", "C1=CCCCC1", None),
+    ],
 )
 def test_the_likeliest_intermediate(reactant, product, likeliest):
     start, (end, *_), _ = matched(reactant, product)
@@ -65,11 +79,20 @@ def test_the_likeliest_intermediate(reactant, product, likeliest):
 
 @pytest.mark.parametrize(
     ("smiles", "carbon", "count"),
-    [("CCC", 0, 6), ("CCC", 1, 2), ("CC(C)(C)Cl", 0, 9), ("Cc1ccccc1", 2, 2), ("Cc1ccccc1", 4, 1), ("CC[C@H](C)Cl", 1, 1)],
+    [
+        ("CCC", 0, 6),
+        ("CCC", 1, 2),
+        ("CC(C)(C)Cl", 0, 9),
+        ("Cc1ccccc1", 2, 2),
+        ("Cc1ccccc1", 4, 1),
+        ("CC[C@H](C)Cl", 1, 1),
+    ],
 )
 def test_equivalent_hydrogens_are_counted(smiles, carbon, count):
     molecule = built(smiles)
-    lost = next(bond for bond in sorted(molecule.bonds) if bond[0] == carbon and molecule.numbers[bond[1]] == 1)
+    lost = next(
+        bond for bond in sorted(molecule.bonds) if bond[0] == carbon and molecule.numbers[bond[1]] == 1
+    )
     assert rates.equivalent_sites(molecule, molecule.bonds - {lost}) == count
 
 
@@ -83,7 +106,9 @@ def test_shares_are_those_of_the_rate_equations(seed):
     for (low, high), top in tops.items():
         for one, other in [(low, high), (high, low)][: 1 + (high < 3)]:
             matrix[[other, one], one] += np.array([1, -1]) * np.exp(wells[one] - top)
-    chains = [[(step[1], tops[step]) for step in way] for way in (steps[:1], steps[1:3], [steps[1], *steps[3:]])]
+    chains = [
+        [(step[1], tops[step]) for step in way] for way in (steps[:1], steps[1:3], [steps[1], *steps[3:]])
+    ]
     assert rates.branching(chains) == pytest.approx(expm(matrix * 1e7)[3:, 0], abs=1e-6)
     assert rates.branching([[(stop, 5e5 + top) for stop, top in each] for each in chains]) == pytest.approx(
         rates.branching(chains)
@@ -94,7 +119,14 @@ def test_a_slipped_ring_is_the_same_complex_and_a_lost_ligand_is_not():
     arene = built("[PH3]->[Pd]1(<-[PH3])<-[cH]2cccc[cH]->12")
     metal, donor, carbon = 1, 0, 3
     slipped = arene.coordinates.copy()
-    ring = [n for n in range(len(slipped)) if graphs.separations(len(slipped), arene.bonds - metals.at_metal(arene.numbers, arene.bonds))[carbon, n] < 9]
+    ring = [
+        n
+        for n in range(len(slipped))
+        if graphs.separations(len(slipped), arene.bonds - metals.at_metal(arene.numbers, arene.bonds))[
+            carbon, n
+        ]
+        < 9
+    ]
     slipped[ring] += arene.coordinates[carbon + 1] - arene.coordinates[carbon]
     found = arene.at(slipped)
     assert found.bonds != arene.bonds and metals.read_as(found, [arene, arene]).bonds == arene.bonds

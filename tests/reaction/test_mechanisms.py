@@ -38,8 +38,15 @@ def test_an_association_has_no_saddle(tmp_path):
     found = result["reaction"]
     (step,) = found["steps"]
     assert result["converged"] and found["connected"] and step["barrierless"] and step["saddle"] is None
-    assert (step["from"], found["formed"], found["barrier"], found["rate_constant"]) == ("B.N", [[1, 2]], 0, None)
-    parts = [dfjx.run(QUICK, geometry={"smiles": s}, task="optimize")["energy"] for s in ("B", "N", "[BH3-][NH3+]")]
+    assert (step["from"], found["formed"], found["barrier"], found["rate_constant"]) == (
+        "B.N",
+        [[1, 2]],
+        0,
+        None,
+    )
+    parts = [
+        dfjx.run(QUICK, geometry={"smiles": s}, task="optimize")["energy"] for s in ("B", "N", "[BH3-][NH3+]")
+    ]
     assert found["reaction_energy"] == pytest.approx(parts[2] - parts[0] - parts[1], abs=2e-5)
     assert "only a lower limit" in " ".join(result["warnings"])
 
@@ -80,7 +87,10 @@ def test_a_hint_is_followed_and_a_costlier_method_refines_every_step(monkeypatch
 def test_named_products_share_by_their_barriers_and_their_hydrogens():
     found = run("CCC.[H]", reaction=named(primary="CC[CH2].[H][H]", secondary="C[CH]C.[H][H]"))["reaction"]
     channels = {each["name"]: each for each in found["channels"]}
-    assert {name: each["statistical_factor"] for name, each in channels.items()} == {"primary": 6, "secondary": 2}
+    assert {name: each["statistical_factor"] for name, each in channels.items()} == {
+        "primary": 6,
+        "secondary": 2,
+    }
     fast, slow = found["channels"]
     gap = slow["free_energy_barrier"] - fast["free_energy_barrier"]
     assert fast["share"] / slow["share"] == pytest.approx(math.exp(gap / RT), rel=1e-3)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from dfjx.machine.files import write_text
+from dfjx.molecule.stereo import is_achiral
 from dfjx.output import profile
 from dfjx.output.reaction import decisive_view, origin
 from dfjx.search.thermochemistry import BOLTZMANN
@@ -62,15 +63,18 @@ def lost_channel(stages: Stages, choice: Choice, problem: str) -> dict[str, Any]
 
 def _channel(stages: Stages, choice: Choice, minima: list[End]) -> tuple[Channel, list[float]]:
     """With the statistical factor of each step, where products compete and no ensemble counts their paths."""
-    shifts, factors = [0.0] * len(choice.steps), []
-    if stages.job.products[1:] and not stages.job.conformers:
-        for n, step in enumerate(choice.steps):
-            factor, counted = (
-                (1.0, 1.0) if step.is_barrierless else selectivity.statistical_factor(minima[n], step)
-            )
-            shifts[n] = -BOLTZMANN * stages.job.thermochemistry.temperature * float(np.log(factor / counted))
-            factors.append(factor)
-    return Channel(stages, choice, minima, shifts), factors
+    job, factors, racemic = stages.job, [], [0.0] * len(minima)
+    kt = BOLTZMANN * job.thermochemistry.temperature
+    if (job.conformers or job.products[1:]) and is_achiral(minima[0].structure):
+        racemic[1:-1] = [0.0 if is_achiral(end.structure) else -kt * float(np.log(2)) for end in minima[1:-1]]
+    shifts = racemic[:-1]
+    for n, step in enumerate(choice.steps if job.products[1:] and not job.conformers else ()):
+        factor, counted = (
+            (1.0, 1.0) if step.is_barrierless else selectivity.statistical_factor(minima[n], step)
+        )
+        shifts[n] -= kt * float(np.log(factor / counted))
+        factors.append(factor)
+    return Channel(stages, choice, minima, shifts, racemic), factors
 
 
 def _warn_of(stages: Stages, channel: Channel, has_rivals: bool) -> None:

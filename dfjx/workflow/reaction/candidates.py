@@ -47,12 +47,13 @@ class Goal:
         count = len(self.product.molecule.numbers)
         return [atom * (atom not in self.product.free_atoms) for atom in range(1, count + 1)]
 
-    def matched(self, start: Structure, other: Structure) -> list[Structure]:
-        """`other` in each order that changes the fewest bonds from `start`."""
+    def matched(self, start: Structure, other: Structure, reactant: Structure) -> list[Structure]:
+        """`other` in each order that changes the fewest bonds from `start`, unless that leads back."""
         if not self.product.free_atoms or start.bonds == other.bonds:
             return [other]
         found = best_matchings(_plain(start), _plain(other), [self.labels] * 2)
-        return [self.renumbered(other, order, start) for order in found.orders]
+        every = (self.renumbered(other, order, start) for order in found.orders)
+        return [each for each in every if each.bonds != reactant.bonds] or [other]
 
     def renumbered(self, end: Structure, order: Sequence[int], start: Structure) -> Structure:
         """The masses belong to the places in the reactant's order."""
@@ -75,7 +76,7 @@ def planned(stages: Stages, reactant: End, goal: Goal) -> Flow[None]:
     for hint in filter(None, hints):
         ways = [[start]]
         for stop in (*hint, last):
-            ways = [[*way, each] for way in ways for each in goal.matched(way[-1], stop)][:MOST_HINTED]
+            ways = [[*way, each] for way in ways for each in goal.matched(way[-1], stop, start)][:MOST_HINTED]
         goal.plans += [Plan("hint", tuple(way)) for way in ways]
 
     products = fewest[:MOST_ROUTES] + further[:MOST_FURTHER]

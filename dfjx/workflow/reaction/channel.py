@@ -20,7 +20,8 @@ class Channel:
     stages: Stages
     choice: Choice
     minima: list[End]  # the reactant, the intermediates and the product
-    shifts: list[float]  # of each saddle's free energy, by its statistical factor
+    shifts: list[float]  # of each saddle's free energy, for equivalent paths
+    racemic: list[float]  # and of each minimum's, for a mirror image that forms as well
 
     @cached_property
     def states(self) -> list[tuple[Side, Side]]:
@@ -28,7 +29,7 @@ class Channel:
         first, *between, last = self.minima
         if between[1:]:
             between = [replace(end, name=f"intermediate {n}") for n, end in enumerate(between, start=1)]
-        return [barriers.sides(end) for end in (first, *between, last)]
+        return [barriers.sides(*each) for each in zip((first, *between, last), self.racemic, strict=True)]
 
     @cached_property
     def tops(self) -> list[Side | None]:

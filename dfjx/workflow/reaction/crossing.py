@@ -82,10 +82,7 @@ def judged_fall(
     top: Stage, fall: Stage, start: int, ends: Sequence[Structure], labels: Sequence[int], may_mirror: bool
 ) -> Crossing:
     """`top` is like the end `start`, with its molecules just in touch, and `fall` has relaxed it."""
-    sides = [
-        _structure(top.coordinates, ends)._replace(bonds=ends[start].bonds),
-        _structure(fall.coordinates, ends),
-    ]
+    sides = [_structure(stage.coordinates, ends) for stage in (top, fall)]
     crossing = Crossing(top, fall, tuple(sides[:: -1 if start else 1]), falls_from=start)
     readings = [replace(crossing, is_mirrored=mirror) for mirror in (False, True)[: 1 + may_mirror]]
     return max((_read(each, ends, labels) for each in readings), key=lambda each: each.rank)

@@ -13,7 +13,7 @@ import numpy as np
 
 from dfjx.molecule import graphs, metals, valence
 from dfjx.molecule.naming import smiles_of
-from dfjx.molecule.stereo import Structure, same_stereoisomer
+from dfjx.molecule.stereo import Structure, is_achiral, same_stereoisomer
 from dfjx.units import KCAL_PER_MOL_PER_HARTREE as KCAL
 from dfjx.wording import counted
 from dfjx.workflow.derived import at_most, explorer
@@ -48,6 +48,11 @@ class Pathway:
     @property
     def height(self) -> float:
         return max(self.floor, *(route.height for route in self.routes))
+
+    @property
+    def heights(self) -> list[float]:
+        """Of its steps, highest first, and rounded so that one saddle found twice is as high."""
+        return sorted((round(max(route.height, self.floor), 5) for route in self.routes), reverse=True)
 
     @property
     def missing(self) -> int:
@@ -92,6 +97,10 @@ class Network:
     def lowest(self, goal: Goal | None = None) -> float:
         whole = (each for each in self.pathways if goal in (None, each.goal) and each.is_whole)
         return min((each.height for each in whole), default=np.inf)
+
+    def likely(self, goal: Goal) -> float:
+        """The lowest height on the way to `goal`, be it of saddles or of guesses."""
+        return min(each.height for each in self.pathways if each.goal is goal)
 
     def explore(self) -> Flow[None]:
         plans = [(goal, plan) for goal in self._goals for plan in goal.plans]
@@ -213,15 +222,15 @@ class Network:
 
         starts, finishes = places_of(first), places_of(second)
         for side, places in ((first, starts), (second, finishes)):
-            if any(n in (0, len(routes)) and not same_stereoisomer(stops[n], side._replace(bonds=stops[n].bonds))
-                   and not same_stereoisomer(stops[n], side) for n in places):  # fmt: skip
+            given = [stops[n] for n in places if n in (0, len(routes))]
+            if given and not any(same_stereoisomer(end, metals.read_as(side, [end, end])) for end in given):
                 return None
         if min(starts, default=0) > place or max(finishes, default=place + 1) <= place:
             return None
         head = () if starts else (stops[place], _opened(first, *pathway.ends))
         tail = () if finishes else (second, stops[place + 1])
         if tail and route is routes[-1]:
-            tail = (second, pathway.goal.matched(second, tail[1])[0])
+            tail = (second, pathway.goal.matched(second, tail[1], stops[0])[0])
         return routes[: min(starts, default=place)], head, tail, routes[max(finishes, default=place + 1) :]
 
     def _mend(self) -> None:
@@ -256,7 +265,8 @@ class Network:
         may_be_flat = (
             has_reacted if is_all else is_often_flat(ends) or (has_reacted and ends[0] is reactant.structure)
         )
-        self._routes.append(Route(self._stages, prefix, ends, goal.labels, energy, may_be_flat))
+        given = guess.coordinates if is_all and (guess := self._stages.job.guess) else None
+        self._routes.append(Route(self._stages, prefix, ends, goal.labels, energy, may_be_flat, given))
         return self._routes[-1]
 
     def _name(self, kind: str) -> str:
@@ -321,5 +331,5 @@ def _meet(before: Route, after: Route) -> bool:
         return True
     if metals.at_metal(arrives.numbers, arrives.bonds):  # whose ligands trade places at once
         return True
-    may_mirror = any(same_stereoisomer(end, end.mirrored()) for end in (before.ends[0], after.ends[1]))
+    may_mirror = is_achiral(before.best.sides[0]) or is_achiral(after.best.sides[1])
     return may_mirror and same_stereoisomer(arrives, leaves.mirrored())

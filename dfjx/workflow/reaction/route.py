@@ -54,8 +54,10 @@ class Route:
         labels: Sequence[int],
         reaction_energy: float,
         may_be_flat: bool = False,
+        given: np.ndarray | None = None,
     ) -> None:
-        """A step that `may_be_flat` is first tried without a saddle."""
+        """A step that `may_be_flat` is first tried without a saddle. `given` is the user's own guess."""
+        self._given = given
         self.ends, self.labels = ends, labels
         self.prefix = prefix  # of its stages' names
         self.best: Crossing | None = None  # on the surface that is explored
@@ -107,9 +109,7 @@ class Route:
     def survey(self) -> Flow[None]:
         """As far as the `estimate`."""
         self._guesses = self._planned()
-        self._next_guess = (
-            (self._job.guess.coordinates, None) if self._job.guess else (yield from self._guess())
-        )
+        self._next_guess = (yield from self._guess()) if self._given is None else (self._given, None)
         if self._next_guess:
             self._first_guess, held = self._next_guess
             self.estimate = held.result.energy if held else -np.inf
@@ -120,7 +120,7 @@ class Route:
         guess, self._next_guess = self._next_guess, None
         if not self.is_joined and (guess := guess or (yield from self._guess())):
             self.attempts += 1
-            settings = self._follow | ({} if self._job.guess else at_most(self._job, SADDLE_STEPS))
+            settings = self._follow | (at_most(self._job, SADDLE_STEPS) if self._given is None else {})
             keys = {"task": "ts", "optimization": settings}
             saddle = yield from self._run(f"saddle-{self.attempts}", guess[0], keys, after=guess[1])
             crossing = Crossing(saddle)
@@ -131,6 +131,11 @@ class Route:
         if not (self.best and (self.best.has_intermediate or all(self.best.has_bonds))):
             found.append((yield from self._fall()))
         return [each for each in found if each and each.sides]
+
+    def pin(self, side: int) -> None:
+        """An intermediate was open to any isomer. From now on it is the one that the path has reached."""
+        if self.best and self.has_bonds_of(self.best):
+            self.ends = [self.best.seen[n] if n == side else end for n, end in enumerate(self.ends)]
 
     def offer(self, crossing: Crossing) -> None:
         if self.best is None or crossing.rank > self.best.rank:
@@ -189,7 +194,7 @@ class Route:
     def _fall(self) -> Flow[Crossing | None]:
         """There is no barrier if an end relaxes to the other, once it is turned to face it."""
         guess = self._first_guess
-        if self._has_fallen or guess is None or self._job.guess or not self._changing:
+        if self._has_fallen or guess is None or self._given is not None or not self._changing:
             return None
         if self._threshold is None:
             shapes = self._kept("band-ends", lambda: two_ends.facing_ends(self._firm, guess))
@@ -219,7 +224,7 @@ class Route:
         return judged_fall(top, fall, start, self.ends, self.labels, not self._job.method.fixed_frame)
 
     def _planned(self) -> list[Flow[Guess | None]]:
-        if self._job.guess:
+        if self._given is not None:
             return []
         ends, energy = self._firm, self._reaction_energy
         if not self._changing:
@@ -275,7 +280,7 @@ class Route:
                 self.prefix + name, saddle.coordinates, method, {"task": "irc"}, keys, after=saddle
             )
             crossing = judged(saddle, path, self.ends, self.labels, not self._job.method.fixed_frame)
-            is_rotation = len({side.bonds for side in crossing.sides}) == 1
+            is_rotation = len({side.bonds for side in crossing.sides}) < 2
             if crossing.connected or (is_rotation and not saddle.result.optimization.moved_bonds):
                 break
         return crossing

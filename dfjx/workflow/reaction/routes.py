@@ -32,9 +32,7 @@ MOST_LISTED = 12  # of the matchings that the screening has passed over
 class Choice:
     goal: Goal
     pathway: Pathway
-    crossings: list[Crossing | None] = field(
-        default_factory=list
-    )  # none for an isomer that is out of the race
+    crossings: list[Crossing | None] = field(default_factory=list)  # none if it is out of the race
     between: list[End] = field(default_factory=list)
     problem: str = ""
     others: list[dict[str, Any]] = field(default_factory=list)  # for the result document
@@ -64,9 +62,7 @@ def lowest_routes(stages: Stages, network: Network, goals: Sequence[Goal]) -> Fl
     """One for each goal."""
     finalists = [[Choice(goal, each) for each in _finalists(stages, network, goal)] for goal in goals]
     is_far = [
-        goal.product.optional
-        and min(_energy(stages, each.pathway) for each in own) > network.lowest() + OTHER_ISOMER
-        for goal, own in zip(goals, finalists, strict=True)
+        goal.product.optional and network.likely(goal) > network.lowest() + OTHER_ISOMER for goal in goals
     ]
     yield from _finish(
         stages, [each for own, far in zip(finalists, is_far, strict=True) if not far for each in own]
@@ -97,7 +93,7 @@ def _energy(stages: Stages, pathway: Pathway) -> float:
 def _finalists(stages: Stages, network: Network, goal: Goal) -> list[Pathway]:
     own = [each for each in network.pathways if each.goal is goal]
     single = [each for each in own if not each.routes[1:]]
-    first = min(own, key=lambda each: each.height if each.is_whole else np.inf)
+    first = min(own, key=lambda each: (not each.is_whole, each.heights))
     if not first.is_whole:
         first = max(single, key=lambda each: best.rank if (best := each.routes[0].best) else ())
     chosen = [first]
@@ -116,6 +112,9 @@ def _finish(stages: Stages, choices: list[Choice]) -> Flow[None]:
     if not choices[0].pathway.routes[1:]:
         names[0] = "transition-state"
     stops = {pair[0]: pair for each in choices for pair in pairwise(each.pathway.routes)}
+    for before, after in (pair for each in choices for pair in pairwise(each.pathway.routes)):
+        before.pin(1)
+        after.pin(0)
 
     def crossings() -> Flow[list[Crossing | None]]:
         found = yield from together(route.finish(name) for route, name in zip(routes, names, strict=True))
@@ -144,7 +143,10 @@ def _intermediate(stages: Stages, before: Route, after: Route) -> Flow[End | str
             stages, "intermediate", key, side.at(side.coordinates), [before.ends[0], after.ends[1]]
         )
         if end.change:
-            return f"The intermediate {stages.folder.name}/{key}.json is no minimum here: {end.change}."
+            return (
+                f"The intermediate {stages.folder.name}/{key}.json is no minimum with the job's own method: "
+                f"{end.change}. Find the mechanism with a df-jx method, and use this one as its `single_point`."
+            )
         return (yield from ends.separate(stages, end))
     except NotConvergedError as error:
         return str(error)
@@ -225,8 +227,8 @@ def _why_not(stages: Stages, network: Network, choice: Choice) -> str:
     """What there is, what is missing, and what to try."""
     own = [each for each in network.pathways if each.goal is choice.goal]
     if not choice.crossings:
-        rise = min(each.height for each in own) - network.lowest()
-        return f"No path to it was found near the lowest; its guess lies at {rise * KCAL:+.0f} kcal/mol."
+        rise = network.likely(choice.goal) - network.lowest()
+        return f"It is out of the race, at some {rise * KCAL:.0f} kcal/mol above the lowest saddle."
     failed = next(n for n, each in enumerate(choice.crossings) if not (each and each.connected))
     text = choice.pathway.routes[failed].problem(choice.crossings[failed])
     if choice.pathway.routes[1:]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dfjx.errors import NotConvergedError
 from dfjx.molecule import graphs
-from dfjx.molecule.stereo import Structure, same_stereoisomer
+from dfjx.molecule.stereo import Structure, is_achiral, same_stereoisomer
 from dfjx.search.conformers.compound import Compound
 from dfjx.workflow.conformers.subject import Subject
 from dfjx.workflow.derived import concluded, explorer, for_publication
@@ -49,7 +49,7 @@ def transition_state(stages: Stages) -> Flow[dict[str, Any]]:
         stages.keep(first, ".opt.xyz")
         return concluded(stages, first, path.problem or NO_BOND_TO_HOLD, {"stages": stages.records})
     # Mirror images count twice if they come from the same end, whichever that is.
-    ends.sort(key=lambda end: not same_stereoisomer(end, end.mirrored()))
+    ends.sort(key=lambda end: not is_achiral(end))
     crossing = replace(judged(first, path, ends, labels, True), search=first)
     lowest = yield from _lowest_conformer(stages, Route(stages, "", ends, labels, 0.0), crossing)
     assert lowest is not None and lowest.path is not None

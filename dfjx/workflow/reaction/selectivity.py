@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dfjx.molecule import graphs
-from dfjx.molecule.stereo import Structure, same_stereoisomer
+from dfjx.molecule.stereo import Structure, is_achiral, same_stereoisomer
 from dfjx.search import rates
 from dfjx.search.thermochemistry import BOLTZMANN
 from dfjx.workflow.reaction.channel import Channel
@@ -19,13 +19,13 @@ def statistical_factor(start: End, crossing: Crossing) -> tuple[float, float]:
     counted = float(np.prod([_sigma(stage.document) for stage in start.apart or [start.stage]]))
     counted /= _sigma(crossing.saddle.document)
     before, after = crossing.sides
-    mirrors = 1 + (_is_achiral(before) and not _is_achiral(after))
+    mirrors = 1 + (is_achiral(before) and not is_achiral(after))
     return max(float(counted * mirrors), rates.equivalent_sites(before, after.bonds)), float(counted)
 
 
 def shares(channels: Sequence[Channel], temperature: float) -> list[float]:
     reactant, chains, known = channels[0].minima[0].structure, [], list[Structure]()
-    is_racemic = _is_achiral(reactant)
+    is_racemic = is_achiral(reactant)
 
     def number_of(stop: Structure) -> int:
         images = [stop, stop.mirrored()][: 1 + is_racemic]
@@ -81,10 +81,6 @@ def _relation(one: Channel, other: Channel) -> str:
 
 def _closed(end: End) -> Structure:
     return end.structure._replace(open_atoms=frozenset())
-
-
-def _is_achiral(structure: Structure) -> bool:
-    return same_stereoisomer(structure._replace(open_atoms=frozenset()), structure.mirrored())
 
 
 def _sigma(document: dict[str, Any]) -> int:
