@@ -11,10 +11,9 @@ from dfjx.output.reaction import decisive_view, origin
 from dfjx.search.thermochemistry import BOLTZMANN
 from dfjx.wording import final_method_title, molar, standard_state
 from dfjx.workflow.reaction import end_conformers, selectivity
+from dfjx.workflow.reaction.account import Choice, bond_lists, name_of
 from dfjx.workflow.reaction.channel import Channel
 from dfjx.workflow.reaction.ends import End
-from dfjx.workflow.reaction.network import name_of
-from dfjx.workflow.reaction.routes import Choice, bond_lists
 from dfjx.workflow.stages import Stages
 
 

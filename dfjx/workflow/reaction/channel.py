@@ -7,11 +7,11 @@ from typing import Any
 from dfjx.output.profile import EnergyLevel
 from dfjx.output.reaction import decisive_view
 from dfjx.workflow.reaction import barriers
+from dfjx.workflow.reaction.account import Choice, bond_lists
 from dfjx.workflow.reaction.barriers import Side
 from dfjx.workflow.reaction.crossing import Crossing
 from dfjx.workflow.reaction.ends import End
 from dfjx.workflow.reaction.rates import Rates
-from dfjx.workflow.reaction.routes import Choice, bond_lists
 from dfjx.workflow.stages import Stages
 
 

@@ -49,6 +49,14 @@ class Crossing:
         """The sides, in the hand of the ends."""
         return [side.mirrored() if self.is_mirrored else side for side in self.sides]
 
+    def turned(self) -> "Crossing":
+        return replace(self, sides=self.sides[::-1], files=self.files[::-1])
+
+    def as_asked(self) -> "Crossing":
+        """As the answer for a step between its own sides."""
+        both = (True, True)
+        return replace(self, has_bonds=both, reaches=both, is_as_matched=True, connected=True)
+
     @property
     def rank(self) -> tuple[int, ...]:
         ends = sum(self.has_bonds), sum(self.reaches), self.path is not None

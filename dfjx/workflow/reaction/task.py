@@ -4,17 +4,19 @@ from dataclasses import replace
 from typing import Any, NoReturn
 
 from dfjx.errors import NotConvergedError
+from dfjx.molecule import graphs
 from dfjx.molecule.stereo import Structure, same_stereoisomer
 from dfjx.search.saddle import wrong_order
 from dfjx.wording import final_method_title
 from dfjx.workflow.derived import concluded
 from dfjx.workflow.flow import Flow, Stage, together
 from dfjx.workflow.reaction import answer, barriers, end_conformers, ends, question, spin_states
+from dfjx.workflow.reaction.account import Choice, bond_lists
 from dfjx.workflow.reaction.candidates import Goal, planned
 from dfjx.workflow.reaction.crossing import Crossing
 from dfjx.workflow.reaction.ends import REACHED, End
 from dfjx.workflow.reaction.network import Network
-from dfjx.workflow.reaction.routes import Choice, bond_lists, lowest_routes
+from dfjx.workflow.reaction.routes import lowest_routes
 from dfjx.workflow.stages import Stages
 
 
@@ -185,7 +187,8 @@ class _Reaction:
                 f"Of the isomers that the {end.name} may be, the path reaches {ends.place(self.stages, reached)}."
             )
             return (yield from ends.separate(self.stages, reached))
-        if end.apart and true.bonds - seen.bonds:
+        has_it = graphs.same_bonds(true.kinds, [true.bonds], [true.at(end.stage.coordinates).bonds])
+        if end.apart and true.bonds - seen.bonds and not has_it:
             bound = yield from ends.relax(self.stages, end.name, key, true)
             rise = barriers.sides(bound)[0].free_energy - barriers.sides(end)[0].free_energy
             if bound.is_bound and not bound.change and (rise < 0 or not end.is_bound):
