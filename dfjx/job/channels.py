@@ -114,7 +114,7 @@ def _check_distinct(products: list[Product]) -> None:
             Structure.of(each.molecule.numbers, each.molecule.coordinates, [a - 1 for a in each.open_stereo])
             for each in pair
         )
-        is_free = all(len(each.free_atoms) == len(one.numbers) for each in pair)
+        is_free = any(len(each.free_atoms) == len(one.numbers) for each in pair)
         if (is_free or one.bonds == other.bonds) and (
             same_stereoisomer(one, other) or same_stereoisomer(other, one)
         ):

@@ -97,10 +97,16 @@ class BondModel:
         single = covalent_lengths(self._numbers) * ANGSTROM_PER_BOHR
         self._lengths = weights[0] * lengths[0] + weights[1] * lengths[1]
         self._springs = np.where(self._steps == 1, BOND, 0.0)
+        at_metals = at_metal(self._numbers, self._union)
+        bound = {atom for bond in at_metals for atom in bond}
         for bond in self._changing:
             side = int(bond in self._graphs[1])
-            softness = PAULING_HYDROGEN if 1 in (self._numbers[atom] for atom in bond) else PAULING
-            if softness == PAULING and at_metal(self._numbers, frozenset([bond])):
+            hydrogens = sum(self._numbers[atom] == 1 for atom in bond)
+            is_lent = (
+                hydrogens == 1 and bond not in at_metals and bound.issuperset(bond)
+            )  # as in C-H activation
+            softness = PAULING_HYDROGEN if hydrogens and not is_lent else PAULING
+            if bond in at_metals:
                 softness *= (1 - weights[side]) ** EARLY_AT_METAL
             length = lengths[side][bond] - softness * np.log(weights[side]) * are_partial
             if graphs.separations(self._count, self._graphs[1 - side])[bond] == 2:  # it cannot get far

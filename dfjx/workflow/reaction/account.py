@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ class Choice:
     crossings: list[Crossing | None] = field(default_factory=list)  # none if it is out of the race
     between: list[End] = field(default_factory=list)
     problem: str = ""
+    explored: Pathway | None = None  # if the job's own method has made it shorter
     others: list[dict[str, Any]] = field(default_factory=list)  # for the result document
 
     @property
@@ -40,7 +42,17 @@ class Choice:
 
     @property
     def ends(self) -> Sequence[Structure]:
-        return (self.steps[0].sides[0], self.steps[-1].sides[1]) if self.steps else self.pathway.ends
+        """As the paths have them, unless those are numbered in different ways."""
+        steps = self.steps
+        is_chain = all(one.sides[1].bonds == other.sides[0].bonds for one, other in pairwise(steps))
+        found = (steps[0].sides[0], steps[-1].sides[1]) if steps and is_chain else ()
+        return found if found and (not steps[1:] or found[0].bonds != found[1].bonds) else self.pathway.ends
+
+    @property
+    def is_excused(self) -> bool:
+        """An isomer that nobody has named is out of the race, or its saddle leads to another."""
+        is_astray = all(each and all(each.has_bonds) and each.is_first_order for each in self.crossings)
+        return self.goal.product.optional and is_astray
 
     @property
     def height(self) -> float:
@@ -67,7 +79,7 @@ def losers(stages: Stages, network: Network, winner: Choice, finalists: list[Cho
     lowest, heights = network.lowest(winner.goal), {each.pathway: each.height for each in finalists}
     taken = [winner.ends[0], *winner.pathway.stops[1:-1], winner.ends[1]]
     seen, entries, doubtful = [_graph(taken)], [], []
-    own = (each for each in network.pathways if each.goal is winner.goal)
+    own = (each for each in network.pathways if each.goal is winner.goal and each is not winner.explored)
     for pathway in sorted(own, key=lambda each: (not each.is_whole, each not in heights, each.height)):
         # What has turned out to be several steps is no rival of theirs.
         is_split = any(route.has_yielded for route in pathway.routes)
@@ -101,9 +113,9 @@ def losers(stages: Stages, network: Network, winner: Choice, finalists: list[Cho
 def _verdict(pathway: Pathway, free_energy: float | None, winning: float, lowest: float) -> dict[str, Any]:
     """Only finalists have a `free_energy`. `lowest` is on the surface that is explored."""
     if all(route.best and route.best.is_as_matched for route in pathway.routes):
-        if free_energy is not None and free_energy < np.inf:
+        if free_energy is not None and np.isfinite(free_energy - winning):
             return {"above_lowest": free_energy - winning, "compared": "free_energy"}
-        if pathway.is_whole and free_energy is None:
+        if pathway.is_whole and free_energy != np.inf:
             return {"above_lowest": pathway.height - lowest, "compared": "energy"}
         if pathway.is_whole:
             return {"above_lowest": None, "problem": "its saddle was lost with the job's own method"}

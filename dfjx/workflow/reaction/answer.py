@@ -1,11 +1,12 @@
 """All channels together: the keys of the result, the diagram, and what must be said of them."""
 
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 
 from dfjx.machine.files import write_text
-from dfjx.molecule.stereo import is_achiral
+from dfjx.molecule.stereo import is_achiral, same_stereoisomer
 from dfjx.output import profile
 from dfjx.output.reaction import decisive_view, origin
 from dfjx.search.thermochemistry import BOLTZMANN
@@ -40,9 +41,15 @@ def of_channels(
     if ranked[1:]:
         numbers |= selectivity.in_words(ranked, parts)
     for choice in lost:
-        if choice.goal.product.optional and choice.crossings:
+        if choice.is_excused and choice.crossings:
             stages.context.log.warn(
                 f"The shares leave out the isomer {choice.goal.product.name}. {lost[choice]}"
+            )
+    for one, other in permutations(ranked, 2):
+        if any(same_stereoisomer(one.minima[-1].structure, end.structure) for end in other.minima[1:-1]):
+            stages.context.log.warn(
+                f"The product {one.choice.goal.product.name} lies on the way to {other.choice.goal.product.name}, "
+                "so they are no rivals, and their shares mean nothing."
             )
     if stages.job.conformers:
         numbers["ensembles"] = _ensembles(stages, ranked)
@@ -62,18 +69,22 @@ def lost_channel(stages: Stages, choice: Choice, problem: str) -> dict[str, Any]
 
 def _channel(stages: Stages, choice: Choice, minima: list[End]) -> tuple[Channel, list[float]]:
     """With the statistical factor of each step, where products compete and no ensemble counts their paths."""
-    job, factors, racemic = stages.job, [], [0.0] * len(minima)
-    kt = BOLTZMANN * job.thermochemistry.temperature
-    if (job.conformers or job.products[1:]) and is_achiral(minima[0].structure):
-        racemic[1:-1] = [0.0 if is_achiral(end.structure) else -kt * float(np.log(2)) for end in minima[1:-1]]
-    shifts = racemic[:-1]
-    for n, step in enumerate(choice.steps if job.products[1:] and not job.conformers else ()):
-        factor, counted = (
-            (1.0, 1.0) if step.is_barrierless else selectivity.statistical_factor(minima[n], step)
+    job, factors, steps = stages.job, [], choice.steps
+    # ln of the number of like structures that each stands for, beyond what its own free energy counts
+    at_tops, at_minima = np.zeros(len(steps)), np.zeros(len(minima))
+    if job.conformers and is_achiral(minima[0].structure):
+        at_minima[1:-1] = [np.log(2 - is_achiral(end.structure)) for end in minima[1:-1]]
+        at_tops[:] = at_minima[:-1]
+    for n, step in enumerate(steps if job.products[1:] and not job.conformers else ()):
+        forward, back = (
+            selectivity.statistical_factor(*each)
+            for each in ((minima[n], step), (minima[n + 1], step.turned()))
         )
-        shifts[n] -= kt * float(np.log(factor / counted))
-        factors.append(factor)
-    return Channel(stages, choice, minima, shifts, racemic), factors
+        factors.append(forward[0])
+        at_tops[n] = at_minima[n] + np.log(forward[0] / forward[1])
+        at_minima[n + 1] = (at_tops[n] - np.log(back[0] / back[1])) * (n + 1 < len(steps))
+    shifts = (-BOLTZMANN * job.thermochemistry.temperature * each for each in (at_tops, at_minima))
+    return Channel(stages, choice, minima, *(each.tolist() for each in shifts)), factors
 
 
 def _warn_of(stages: Stages, channel: Channel, has_rivals: bool) -> None:

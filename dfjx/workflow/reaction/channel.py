@@ -21,7 +21,7 @@ class Channel:
     choice: Choice
     minima: list[End]  # the reactant, the intermediates and the product
     shifts: list[float]  # of each saddle's free energy, for equivalent paths
-    racemic: list[float]  # and of each minimum's, for a mirror image that forms as well
+    well_shifts: list[float]  # and of each minimum's
 
     @cached_property
     def states(self) -> list[tuple[Side, Side]]:
@@ -29,7 +29,7 @@ class Channel:
         first, *between, last = self.minima
         if between[1:]:
             between = [replace(end, name=f"intermediate {n}") for n, end in enumerate(between, start=1)]
-        return [barriers.sides(*each) for each in zip((first, *between, last), self.racemic, strict=True)]
+        return [barriers.sides(*each) for each in zip((first, *between, last), self.well_shifts, strict=True)]
 
     @cached_property
     def tops(self) -> list[Side | None]:

@@ -119,6 +119,9 @@ class Network:
                 continue
             for route in pathway.routes:
                 margin = MARGINS[pathway.kind][min(route.attempts, 2)] / KCAL
+                is_extra = pathway.routes[1:] or pathway.kind != "fewest"
+                if route.needs_band and is_extra and self.lowest(pathway.goal) < np.inf:
+                    continue
                 if not route.is_settled and pathway.height <= front + margin and route not in chosen:
                     chosen.append(route)
         return [route for route in chosen if not route.needs_band] or chosen[:1] or self._beside_a_failure()
@@ -183,6 +186,7 @@ class Network:
         )
         given = guess.coordinates if is_all and (guess := self._stages.job.guess) else None
         self._routes.append(Route(self._stages, prefix, ends, goal.labels, energy, may_be_flat, given))
+        self._routes[-1].may_stray = not is_all or any(plan.stops[2:] for plan in goal.plans)
         return self._routes[-1]
 
     def _name(self, kind: str) -> str:

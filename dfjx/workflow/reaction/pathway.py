@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfjx.molecule import graphs, metals
+from dfjx.molecule.bonds import NONMETALS
 from dfjx.molecule.stereo import Structure, is_achiral, same_stereoisomer
 from dfjx.workflow.reaction.candidates import Goal, Kind
 from dfjx.workflow.reaction.crossing import Crossing, labelled
@@ -117,8 +118,14 @@ class Pathway:
         """Whether the stop between two steps is a ridge, or they reach two isomers of it."""
         if not (before.best and after.best and before.is_joined and after.is_joined):
             return False
-        if (before.best.falls_from, after.best.falls_from) == (1, 0):
-            return any(stop.bonds == after.ends[0].bonds for stop in self.fleeting)
+        is_ridge = (before.best.falls_from, after.best.falls_from) == (1, 0)
+        if is_ridge and any(stop.bonds == after.ends[0].bonds for stop in self.fleeting):
+            return True
+        first, last = self.ends
+        if graphs.same_bonds(
+            first.kinds, [first.bonds], [last.bonds]
+        ):  # then the way back must not pass for it
+            return not (before.best.is_as_matched and after.best.is_as_matched and meet(before, after))
         return not meet(before, after)
 
 
@@ -134,9 +141,13 @@ def meet(before: Route, after: Route) -> bool:
     """Whether two joined steps have one isomer between them. The mirror image will do if either may be mirrored."""
     assert before.best and after.best
     arrives, leaves = before.best.seen[1], after.best.seen[0]
-    if before.best.falls_from == 1 or after.best.falls_from == 0 or same_stereoisomer(arrives, leaves):
-        return True
-    if metals.at_metal(arrives.numbers, arrives.bonds):  # whose ligands trade places at once
+    # A metal's ligands trade places at once, and where a fall starts, its reacting atoms are only a model's.
+    free = {atom for atom, number in enumerate(arrives.numbers) if number not in NONMETALS}
+    for route, side in ((before, 1), (after, 0)):
+        if route.best and route.best.falls_from == side:
+            free.update(*(route.ends[0].bonds ^ route.ends[1].bonds))
+    arrives, leaves = arrives._replace(open_atoms=frozenset(free)), metals.read_as(leaves, [arrives, arrives])
+    if same_stereoisomer(arrives, leaves):
         return True
     may_mirror = is_achiral(before.best.sides[0]) or is_achiral(after.best.sides[1])
     return may_mirror and same_stereoisomer(arrives, leaves.mirrored())

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -63,6 +64,7 @@ class Route:
         self.best: Crossing | None = None  # on the surface that is explored
         self.estimate = -np.inf  # of the saddle's energy there, from the first guess
         self.attempts = 0
+        self.may_stray = False  # whether a short path to other minima is taken at its word
         self.has_yielded = False  # to the steps that it has turned out to consist of
         self._stages, self._job = stages, stages.job
         self._reaction_energy, self._may_be_flat = reaction_energy, may_be_flat
@@ -136,6 +138,11 @@ class Route:
         """An intermediate was open to any isomer. From now on it is the one that the path has reached."""
         if self.best and self.has_bonds_of(self.best):
             self.ends = [self.best.seen[n] if n == side else end for n, end in enumerate(self.ends)]
+
+    def reaching(self, side: int, end: Structure) -> "Route":
+        longer = copy(self)
+        longer.ends = [end if n == side else own for n, own in enumerate(self.ends)]
+        return longer
 
     def offer(self, crossing: Crossing) -> None:
         if self.best is None or crossing.rank > self.best.rank:
@@ -280,8 +287,9 @@ class Route:
                 self.prefix + name, saddle.coordinates, method, {"task": "irc"}, keys, after=saddle
             )
             crossing = judged(saddle, path, self.ends, self.labels, not self._job.method.fixed_frame)
+            moved = {(first - 1, second - 1) for first, second, _ in saddle.result.optimization.moved_bonds}
             is_rotation = len({side.bonds for side in crossing.sides}) < 2
-            if crossing.connected or (is_rotation and not saddle.result.optimization.moved_bonds):
+            if crossing.connected or (moved.isdisjoint(self._changing) if is_rotation else self.may_stray):
                 break
         return crossing
 

@@ -1,18 +1,20 @@
 """Of the pathways to each product, the lowest are refined with the job's method, and their free energies decide."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from dfjx.errors import NotConvergedError
+from dfjx.molecule.stereo import same_stereoisomer
 from dfjx.units import KCAL_PER_MOL_PER_HARTREE as KCAL
 from dfjx.workflow.flow import Flow, together
 from dfjx.workflow.reaction import account, ends, saddles
 from dfjx.workflow.reaction.account import Choice
 from dfjx.workflow.reaction.candidates import Goal
-from dfjx.workflow.reaction.crossing import Crossing
+from dfjx.workflow.reaction.crossing import Crossing, judged
 from dfjx.workflow.reaction.ends import End
 from dfjx.workflow.reaction.network import OTHER_ISOMER, Network
 from dfjx.workflow.reaction.pathway import Pathway
@@ -87,15 +89,45 @@ def _finish(stages: Stages, choices: list[Choice]) -> Flow[None]:
     found, *relaxed = yield from together(branches)
     for choice in choices:
         choice.crossings = [found[routes.index(route)] for route in choice.pathway.routes]
-        for each in (relaxed[list(stops).index(route)] for route in choice.pathway.routes[:-1]):
-            if isinstance(each, End):
-                choice.between.append(each)
-            else:
+        for each in [relaxed[list(stops).index(route)] for route in choice.pathway.routes[:-1]]:
+            if isinstance(each, str):
                 choice.problem = each
+            elif not (each.change or each.becomes) or not _is_passed(stages, choice, each):
+                choice.between.append(each)
+
+
+def _is_passed(stages: Stages, choice: Choice, end: End) -> bool:
+    """If the next intermediate relaxes to its neighbour, the step between them goes, and the other reaches on."""
+    n, became = len(choice.between), end.becomes or end.structure
+    routes, crossings = list(choice.pathway.routes), choice.crossings
+    for kept, side, beyond in ((n, 1, routes[n + 1].ends[1]), (n + 1, 0, routes[n].ends[0])):
+        found = crossings[kept]
+        if found and (path := found.path) and found.falls_from != side and same_stereoisomer(beyond, became):
+            route = routes[kept].reaching(side, beyond)
+            if found.connected:
+                shape = became.mirrored() if found.is_mirrored else became
+                found = replace(
+                    found, sides=tuple(shape if m == side else s for m, s in enumerate(found.sides))
+                )
+            else:
+                found = judged(
+                    found.saddle, path, route.ends, route.labels, not stages.job.method.fixed_frame
+                )
+            routes[n : n + 2], crossings[n : n + 2] = [route], [found]
+            choice.explored = choice.explored or choice.pathway
+            choice.pathway = replace(choice.pathway, routes=tuple(routes))
+            stages.context.log.note(f"The stage {end.stage.name} finds no minimum, so two steps are one.")
+            return True
+    if end.change:
+        choice.problem = (
+            f"The intermediate {stages.folder.name}/{end.stage.name}.json is no minimum with the job's own "
+            f"method: {end.change}. Find the mechanism with a df-jx method, and use this one as its `single_point`."
+        )
+    return False
 
 
 def _intermediate(stages: Stages, before: Route, after: Route) -> Flow[End | str]:
-    """Or why the job's method has none."""
+    """Or why it has no numbers. A molecule that only watches the next step is at its saddle too, so it stays."""
     assert before.best and after.best
     side = after.best.seen[0] if before.best.falls_from == 1 else before.best.seen[1]
     key = f"{before.prefix}intermediate"
@@ -103,11 +135,10 @@ def _intermediate(stages: Stages, before: Route, after: Route) -> Flow[End | str
         end = yield from ends.relax(
             stages, "intermediate", key, side.at(side.coordinates), [before.ends[0], after.ends[1]]
         )
-        if end.change:
-            return (
-                f"The intermediate {stages.folder.name}/{key}.json is no minimum with the job's own method: "
-                f"{end.change}. Find the mechanism with a df-jx method, and use this one as its `single_point`."
-            )
-        return (yield from ends.separate(stages, end))
+        reacting = {atom for bond in after.ends[0].bonds ^ after.ends[1].bonds for atom in bond}
+        if any(map(reacting.isdisjoint, end.molecules)) and not (end.becomes or end.stage.problem):
+            stages.context.log.note(f"A molecule takes no part in the step from {key}, but stays beside it.")
+            return replace(end, is_bound=True)
+        return end if end.change else (yield from ends.separate(stages, end))
     except NotConvergedError as error:
         return str(error)

@@ -17,7 +17,7 @@ from dfjx.workflow.reaction.ends import End
 def statistical_factor(start: End, crossing: Crossing) -> tuple[float, float]:
     """The number of equivalent paths over a saddle, and the part of it that the symmetry numbers have counted."""
     counted = float(np.prod([_sigma(stage.document) for stage in start.apart or [start.stage]]))
-    counted /= _sigma(crossing.saddle.document)
+    counted = 1.0 if crossing.is_barrierless else counted / _sigma(crossing.saddle.document)
     before, after = crossing.sides
     mirrors = 1 + (is_achiral(before) and not is_achiral(after))
     return max(float(counted * mirrors), rates.equivalent_sites(before, after.bonds)), float(counted)
@@ -26,6 +26,14 @@ def statistical_factor(start: End, crossing: Crossing) -> tuple[float, float]:
 def shares(channels: Sequence[Channel], temperature: float) -> list[float]:
     reactant, chains, known = channels[0].minima[0].structure, [], list[Structure]()
     is_racemic = is_achiral(reactant)
+    twins = [
+        [
+            m
+            for m, other in enumerate(channels)
+            if m == n or (is_racemic and _relation(one, other) == "enantiomers")
+        ]
+        for n, one in enumerate(channels)
+    ]
 
     def number_of(stop: Structure) -> int:
         images = [stop, stop.mirrored()][: 1 + is_racemic]
@@ -44,13 +52,11 @@ def shares(channels: Sequence[Channel], temperature: float) -> list[float]:
             heights.append(
                 height / (BOLTZMANN * temperature) - float(np.log(entry.get("tunnelling_factor", 1.0)))
             )
-        # Each of two named enantiomers has counted the saddles of both.
-        others = (each for each in channels if each is not channel)
-        if is_racemic and any(_relation(channel, other) == "enantiomers" for other in others):
-            heights[-1] += float(np.log(2))
+        heights[-1] += float(np.log(len(twins[n])))  # each has counted the saddles of both
         stops = [*(number_of(_closed(end)) for end in channel.minima[1:-1]), -1 - n]
         chains.append(list(zip(stops, heights, strict=True)))
-    return rates.branching(chains)
+    found = np.array(rates.branching(chains))
+    return [float(found[each].mean()) for each in twins]
 
 
 def in_words(channels: Sequence[Channel], parts: Sequence[float]) -> dict[str, Any]:

@@ -73,7 +73,7 @@ class _Reaction:
         elif self.job.isotope_effects:
             raise NotConvergedError("The isotope effects need a saddle, and the step that decides has none.")
         for choice, problem in lost.items():
-            if not choice.goal.product.optional:
+            if not choice.is_excused:
                 raise NotConvergedError(
                     f"The shares leave out the product {choice.goal.product.name}. {problem}"
                 )
@@ -112,13 +112,7 @@ class _Reaction:
                 cause = crossing.saddle.problem or wrong_order(crossing.saddle.result.imaginary_modes)
                 return f"At the transition state: {cause}"
         changed = next((end for end in given if end.change), None)
-        if changed and not choice.problem:
-            return (
-                f"The {changed.name} is no minimum with this method: as it relaxes, {changed.change}. The path and "
-                f"the numbers are those of what it becomes, {ends.place(self.stages, changed)}. Give that as the "
-                f"{changed.name}, or try a solvent or another method."
-            )
-        return choice.problem
+        return choice.problem or (_no_minimum(self.stages, changed) if changed else "")
 
     def _give_up(
         self, choices: list[Choice], problems: list[str], reactant: End, products: list[End]
@@ -183,6 +177,8 @@ class _Reaction:
             return end
         if is_isomer or (self.job.given_masses and choice.pathway.ends[side].bonds != built.bonds):
             reached = yield from ends.relax(self.stages, end.name, key, true)
+            if reached.change:
+                raise NotConvergedError(_no_minimum(self.stages, reached))
             self.log.note(
                 f"Of the isomers that the {end.name} may be, the path reaches {ends.place(self.stages, reached)}."
             )
@@ -195,3 +191,11 @@ class _Reaction:
                 self.log.note(f"The {end.name} complex is the one that the path reaches, {bound.stage.name}.")
                 return replace(end, stage=bound.stage, is_bound=True)
         return end
+
+
+def _no_minimum(stages: Stages, end: End) -> str:
+    return (
+        f"The {end.name} is no minimum with this method: as it relaxes, {end.change}. The path and the numbers "
+        f"are those of what it becomes, {ends.place(stages, end)}. Give that as the {end.name}, or try a solvent "
+        "or another method."
+    )
