@@ -21,6 +21,8 @@ STEPWISE = {
     "wittig": ("C=[PH3].C=O", "C=C.O=[PH3]", None),
     "amide": ("O=CF.N", "NC=O.F", "water"),
     "michael": ("C=CC=O.CS", "CSCCC=O", None),
+    "ozonide": ("C1COOO1", "C1OCOO1", None),
+    "formamide-hydrolysis": ("NC=O.[OH-]", "[O-]C=O.N", "water"),
     "transesterification": ("COC=O.C[S-]", "CSC=O.C[O-]", "water"),
 }
 COLUMNS = ("Reaction", "Atoms", "Steps", "ΔE‡ / kcal/mol", "ΔG‡", "Gradients", "Seconds")

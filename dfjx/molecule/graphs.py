@@ -46,6 +46,21 @@ def same_bonds(
     return sorted(atom_classes(numbers, *one)) == sorted(atom_classes(other_numbers or numbers, *other))
 
 
+def swapping(numbers: Sequence[int], bonds: Bonds, one: int, other: int) -> list[int] | None:
+    """A renumbering that keeps the bonds, lets two atoms trade places, and moves few others; if there is one."""
+    sides, pairs = [list(numbers), list(numbers)], [(one, other), (other, one)]
+    while True:
+        for mark, pair in enumerate(pairs):
+            for side, atom in zip(sides, pair, strict=True):
+                side[atom] = hash((side[atom], mark))
+        left, right = sides = [atom_classes(side, bonds) for side in sides]
+        if sorted(left) != sorted(right):
+            return None
+        if (atom := next((n for n, each in enumerate(left) if left.count(each) > 1), None)) is None:
+            return [right.index(each) for each in left]
+        pairs = [(atom, atom if right[atom] == left[atom] else right.index(left[atom]))]
+
+
 def stereocentres(numbers: Sequence[int], bonds: Bonds) -> dict[int, list[int]]:
     """The atoms with four different neighbours, which are given in an order that all numberings share."""
     classes = atom_classes(numbers, bonds)

@@ -19,7 +19,7 @@ from dfjx.molecule.stereo import Structure
 from dfjx.units import ANGSTROM_PER_BOHR
 
 OPEN_D_SHELL = (*range(21, 30), *range(39, 48), *range(57, 80))
-WORTH_A_SWAP = 0.5  # bohr², summed over the distances between donor atoms
+WORTH_A_SWAP = 0.2  # in the summed squares of the changes of cos(L-M-L); from cis to trans gives 2
 _FULL_VALENCES = {1: 1, 6: 4, 9: 1, 17: 1, 35: 1, 53: 1}
 
 
@@ -66,30 +66,22 @@ def with_ligands_in_place(
 ) -> list[int]:
     """A matching in which like ligands have traded places, so that each moves least and neighbours react."""
     contacts = at_metal(reactant.numbers, reactant.bonds)
-    classes, ways = graphs.atom_classes(reactant.numbers, reactant.bonds), distances(reactant.coordinates)
-    around = graphs.neighbours(len(classes), reactant.bonds - contacts)
     donors = sorted({atom for bond in contacts for atom in bond if reactant.numbers[atom] in NONMETALS})
-    places = distances(product.coordinates)
+    if not donors:
+        return list(order)
+    ways, places = _cosines(reactant), _cosines(product)
+    # An atom that is not free is like no other.
+    kinds = [kind if atom in free else -2 - atom for atom, kind in enumerate(reactant.numbers)]
+    classes = graphs.atom_classes(kinds, reactant.bonds)
+    alike = (pair for pair in combinations(donors, 2) if classes[pair[0]] == classes[pair[1]])
+    swaps = [swap for pair in alike if (swap := graphs.swapping(kinds, reactant.bonds, *pair))]
 
-    def ligand(atom: int, seen: list[int]) -> list[int]:
-        seen.append(atom)
-        for other in sorted(around[atom], key=classes.__getitem__):
-            if other not in seen:
-                ligand(other, seen)
-        return seen
-
-    swaps = []
-    for one, other in combinations(donors, 2):
-        pair, swap = (ligand(one, []), ligand(other, [])), np.arange(len(classes))
-        if classes[one] == classes[other] and other not in pair[0] and set(pair[0] + pair[1]) <= set(free):
-            swap[pair[0] + pair[1]] = pair[1] + pair[0]
-            if {tuple(sorted(swap[list(bond)].tolist())) for bond in reactant.bonds} == reactant.bonds:
-                swaps.append(swap)
+    still_bound = {atom for bond in at_metal(product.numbers, product.bonds) for atom in bond}
 
     def strain(trial: np.ndarray) -> float:
-        return float(
-            ((ways[np.ix_(donors, donors)] - places[np.ix_(trial[donors], trial[donors])]) ** 2).sum()
-        )
+        """Where a hydrogen has left for a ligand, its place says little: that may have turned since."""
+        kept = [atom for atom in donors if reactant.numbers[atom] > 1 or trial[atom] in still_bound]
+        return float(((ways[np.ix_(kept, kept)] - places[np.ix_(trial[kept], trial[kept])]) ** 2).sum())
 
     best = np.array(order)
     while (
@@ -130,6 +122,15 @@ def _side_on(numbers: Sequence[int], bonds: Bonds, also_single: bool = False) ->
         return is_full or bool(beside and not is_sigma) or bool(also_single and is_flat and partners)
 
     return frozenset(bond for bond in contacts if is_loose(*bond) or is_loose(*bond[::-1]))
+
+
+def _cosines(structure: Structure) -> np.ndarray:
+    """(atoms, atoms), between the directions in which they lie from their nearest metals."""
+    centres = np.flatnonzero(~np.isin(structure.numbers, NONMETALS))
+    nearest = centres[distances(structure.coordinates)[:, centres].argmin(axis=1)]
+    ways = structure.coordinates - structure.coordinates[nearest]
+    ways /= np.linalg.norm(ways, axis=1, keepdims=True) + 1e-12
+    return ways @ ways.T
 
 
 def _orders(structure: Structure) -> np.ndarray:

@@ -109,7 +109,8 @@ class BondModel:
             if bond in at_metals:
                 softness *= (1 - weights[side]) ** EARLY_AT_METAL
             length = lengths[side][bond] - softness * np.log(weights[side]) * are_partial
-            if graphs.separations(self._count, self._graphs[1 - side])[bond] == 2:  # it cannot get far
+            # Across an angle it cannot get far, and in a metal's σ complex it does not.
+            if bond in at_metals or graphs.separations(self._count, self._graphs[1 - side])[bond] == 2:
                 length = min(length, self._lengths[bond])
             self._lengths[bond] = self._lengths[bond[::-1]] = length
         if self._like is None:  # a molecule that takes no part stays where it touches the reactant

@@ -23,7 +23,7 @@ MOST_SKETCHES = 4  # of the screening, that go on to DFT
 MOST_HINTED = 4
 HEAVIEST = 86  # that GFN2-xTB knows
 
-Kind = Literal["fewest", "hint", "sketch", "found"]
+Kind = Literal["fewest", "twin", "hint", "sketch", "found"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +71,11 @@ def planned(stages: Stages, reactant: End, goal: Goal) -> Flow[None]:
     goal.passed_over = [(end, None) for end in fewest[MOST_ROUTES:]]
     if job.guess:
         return
+    if twin := _twin(start, goal):
+        stages.context.log.note(
+            "As numbered, like ligands trade places at the metal. The way without that is tried too."
+        )
+        goal.plans = [Plan("twin", (start, end)) for end in (last, twin)]
     hints = [[start.at(each.coordinates) for each in job.via]]
     hints += [[each] for each in (reactant.becomes, goal.end.becomes) if each]
     for hint in filter(None, hints):
@@ -98,6 +103,18 @@ def planned(stages: Stages, reactant: End, goal: Goal) -> Flow[None]:
         stages.context.log.line(
             f"  {'mechanisms':<21} {counted(len(products), 'matching')} screened; {len(goal.plans)} go on to DFT"
         )
+
+
+def _twin(start: Structure, goal: Goal) -> Structure | None:
+    """The numbered product with like ligands where the reactant has them. The covalent changes stay as they are."""
+    last = goal.end.structure
+    if goal.product.free_atoms or start.isotopes:
+        return None
+    changing, atoms = start.bonds ^ last.bonds, list(range(len(start.numbers)))
+    reacting = {atom for bond in changing - metals.at_metal(start.numbers, changing) for atom in bond}
+    order = metals.with_ligands_in_place(start, last, atoms, set(atoms) - reacting)
+    twin = last.in_order(order)
+    return twin if order != atoms and twin.bonds != start.bonds else None
 
 
 def _matchings(stages: Stages, start: Structure, goal: Goal) -> tuple[list[Structure], list[Structure]]:

@@ -26,7 +26,13 @@ MOST_SEARCHES = 24  # for saddles, for each product
 MOST_STEPS = 6
 STOP_STEPS = 30  # that show whether a sketched intermediate is a minimum
 # How far a guess may lie above the best pathway, for its first search and for later ones.
-MARGINS = {"fewest": (30, 20, 10), "hint": (np.inf, 20, 10), "sketch": (10, 5, 0), "found": (10, 5, 0)}
+MARGINS = {
+    "fewest": (30, 20, 10),
+    "twin": (2, 2, 0),
+    "hint": (np.inf, 20, 10),
+    "sketch": (10, 5, 0),
+    "found": (10, 5, 0),
+}
 OTHER_ISOMER = 15 / KCAL  # and above the best of all, for an isomer that nobody has asked for by name
 
 
@@ -56,9 +62,9 @@ class Network:
     def explore(self) -> Flow[None]:
         plans = [(goal, plan) for goal in self._goals for plan in goal.plans]
         for goal, plan in plans:
-            if plan.kind == "fewest":
-                self._add(goal, plan.kind, [self._route(goal, *plan.stops)])
-        others = [(goal, plan) for goal, plan in plans if plan.kind != "fewest"]
+            if plan.kind in ("fewest", "twin"):
+                self._add(goal, plan.kind, [self._route(goal, *plan.stops, is_new=True)])
+        others = [(goal, plan) for goal, plan in plans if plan.kind not in ("fewest", "twin")]
         branches: list[Flow[Any]] = [*(self._checked(plan) for _, plan in others), self._survey()]
         *checked, _ = yield from together(branches)
         for (goal, plan), (stops, floor, fleeting) in zip(others, checked, strict=True):
@@ -119,7 +125,7 @@ class Network:
                 continue
             for route in pathway.routes:
                 margin = MARGINS[pathway.kind][min(route.attempts, 2)] / KCAL
-                is_extra = pathway.routes[1:] or pathway.kind != "fewest"
+                is_extra = pathway.routes[1:] or pathway.kind not in ("fewest", "twin")
                 if route.needs_band and is_extra and self.lowest(pathway.goal) < np.inf:
                     continue
                 if not route.is_settled and pathway.height <= front + margin and route not in chosen:
@@ -167,13 +173,17 @@ class Network:
                     ):
                         self._add(goal, "found", [*routes[:n], *pair, *routes[n + 2 :]], pathway.fleeting)
 
-    def _route(self, goal: Goal, *ends: Structure) -> Route:
+    def _route(self, goal: Goal, *ends: Structure, is_new: bool = False) -> Route:
         """The one between these ends, if it is known."""
         for route in self._routes:
             pairs = list(zip(route.ends, ends, strict=True))
-            if route.labels == goal.labels and all(
-                (a.bonds, a.open_atoms) == (b.bonds, b.open_atoms) and same_stereoisomer(a, b)
-                for a, b in pairs
+            if (
+                not is_new
+                and route.labels == goal.labels
+                and all(
+                    (a.bonds, a.open_atoms) == (b.bonds, b.open_atoms) and same_stereoisomer(a, b)
+                    for a, b in pairs
+                )
             ):
                 return route
         reactant, product = self._reactant, goal.end
