@@ -87,6 +87,11 @@ def metal_structures(options: argparse.Namespace) -> None:
         if not options.peer_only:
             ends = {"geometry": blocks["reactant"], "reaction": {"product": blocks["product"]}}
             ours = run(options, f"structures/{name}", task="reaction", **ends, **keys)
+            if ours["converged"] and not theirs["optimization"].get(
+                "moved_bonds"
+            ):  # it has slid to a rotation
+                keys["optimization"] = {"follow": ours["reaction"]["formed"] + ours["reaction"]["broken"]}
+                theirs = run(options, f"published/{name}-led", task="ts", geometry=blocks["saddle"], **keys)
             gap = (
                 f"{(ours['energy'] - theirs['energy']) * KCAL:z.2f}" if theirs["converged"] else "it is lost"
             )

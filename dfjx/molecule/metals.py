@@ -1,7 +1,7 @@
 """A contact with a metal is no yes-or-no bond: a ring slips, and an arm or a C-H bond comes and goes."""
 
 from collections.abc import Collection, Sequence
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -90,6 +90,28 @@ def with_ligands_in_place(
     ):
         best = trial
     return [int(atom) for atom in best]
+
+
+def least_moved(end: Structure, other: Structure) -> np.ndarray:
+    """The coordinates of `end`, with the donor atoms of each open metal on the corners nearest to their places in
+    `other`. Those that are joined in either end come next to each other.
+    """
+    count, places, both = len(end.numbers), end.coordinates.copy(), end.bonds | other.bonds
+    for centre in (atom for atom in end.open_atoms if end.numbers[atom] not in NONMETALS):
+        donors, stay = (graphs.neighbours(count, each.bonds)[centre] for each in (end, other))
+        if not 3 < len(donors) < 7:
+            continue
+        pairs = np.ix_(donors, donors)
+        are_joined = graphs.separations(count, both - at_metal(end.numbers, both))[pairs] < 5
+        bulk = graphs.adjacency(count, end.bonds).sum(axis=1)[donors] * np.isin(donors, stay)
+        wanted, corners = np.where(are_joined, 0.5, _cosines(other)[pairs]), _cosines(end)[pairs]
+        weights = np.where(are_joined, 10.0, np.sqrt(np.outer(bulk, bulk)))
+        costs = {
+            order: round(float((weights * (corners[np.ix_(order, order)] - wanted) ** 2).sum()), 1)
+            for order in permutations(range(len(donors)))
+        }
+        places[donors] = end.coordinates[donors][list(min(costs, key=costs.__getitem__))]
+    return places
 
 
 def _differs_loosely(found: Structure, end: Structure, changing: Bonds) -> bool:

@@ -31,6 +31,15 @@ def only_protons(numbers: Sequence[int], changing: Bonds) -> bool:
     return bool(pairs) and all(light == 1 and heavy not in (1, 6) for light, heavy in pairs)
 
 
+def is_fleeting(numbers: Sequence[int], bonds: Bonds, relaxed: Bonds) -> bool:
+    """Whether a structure that is no minimum may still lie on the way: a proton moves on, or its molecules join."""
+    pieces = graphs.molecules(len(numbers), bonds)
+    joins = bonds < relaxed and not any(
+        set(bond) <= set(atoms) for bond in relaxed - bonds for atoms in pieces
+    )
+    return joins or only_protons(numbers, bonds ^ relaxed)
+
+
 def halfway(numbers: Sequence[int], before: Bonds, after: Bonds) -> list[Bonds]:
     """The graphs with a part of the changes made, the likeliest first. A new pair of charges may arise, but not
     with both on carbon, which would be a homolysis. A metal has no rule of valence.

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from dfjx.molecule import graphs
-from dfjx.molecule.bonds import Bonds, covalent_lengths, distances
-from dfjx.molecule.metals import at_metal
+from dfjx.molecule.bonds import NONMETALS, Bonds, covalent_lengths, distances
+from dfjx.molecule.metals import at_metal, least_moved
 from dfjx.molecule.stereo import Structure
 from dfjx.search.primitives import cross
 from dfjx.units import ANGSTROM_PER_BOHR
@@ -42,6 +42,11 @@ class BondModel:
         """
         self._like = like
         numbers, ends = structures[0].numbers, [each.coordinates for each in structures]
+        # For the angles at a metal whose isomer is left open. Where both are, the product gives way.
+        self._corners = list(ends)
+        if like is None:
+            side = int(bool(structures[1].open_atoms))
+            self._corners[side] = least_moved(structures[side], structures[1 - side])
         self._open = [each.open_atoms for each in structures]
         self._numbers, self._count = numbers, len(numbers)
         self._graphs = [each.bonds if only is None else each.bonds & only for each in structures]
@@ -128,9 +133,10 @@ class BondModel:
         product_leads = self._open[0] - self._open[1]
         reacting = {atom for bond in self._changing for atom in bond}
         for centre, around in enumerate(graphs.neighbours(self._count, bonds)):
+            shape = end if self._numbers[centre] in NONMETALS else self._corners[not is_reactant]
             for first, second in combinations(around, 2):
                 if self._steps[first, second] > 1:  # three bonds settle their triangle
-                    self._add("angles", end, [(centre, first), (centre, second)], ANGLE * weight)
+                    self._add("angles", shape, [(centre, first), (centre, second)], ANGLE * weight)
             triples = [[(centre, atom) for atom in triple] for triple in combinations(around, 3)]
             if len(around) == 3 and abs(_measured("volumes", end, triples[0])) < graphs.FLAT:
                 self._add("volumes", end, triples[0], VOLUME * weight / 3, target=0.0)

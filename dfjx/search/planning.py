@@ -67,16 +67,17 @@ class Planner:
                 yield Sketch(number, way[0], tuple(stop.structure.coordinates for stop in way[1]))
 
     def _stop(self, ends: Sequence[Structure], bonds: Bonds, guess: np.ndarray) -> _Stop | None:
-        """The intermediate with these bonds, if it is a minimum. It may be one only while its protons are held:
-        the heavy atoms often cross their saddle before a proton follows.
+        """The intermediate with these bonds, if it is a minimum. It may be one only while it is held: a saddle
+        is often crossed before a proton follows, or before the pieces join again.
         """
         graph = tuple(sorted(graphs.atom_classes(self._numbers, bonds)))
         if bonds not in self._stops and graph not in self._useless and len(self._stops) < MOST_IN_ALL:
             start = two_ends.intermediate(ends, bonds, guess)
-            point, held = self._relaxed(start, frozenset()), frozenset[tuple[int, int]]()
-            if point and valence.only_protons(self._numbers, self._changed(bonds, point)):
-                held = self._changed(bonds, point) & bonds
-                point = self._relaxed(start, held)
+            point = self._relaxed(start, frozenset())
+            if point and valence.is_fleeting(
+                self._numbers, bonds, bonds ^ (lost := self._changed(bonds, point))
+            ):
+                point = self._relaxed(start, lost & bonds or lost)
             self._stops[bonds] = None
             if point and point.energy < self._lowest + WINDOW and not self._changed(bonds, point):
                 self._stops[bonds] = _Stop(self._reactant.at(point.coordinates), point.energy)

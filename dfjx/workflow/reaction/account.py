@@ -90,9 +90,8 @@ def losers(stages: Stages, network: Network, winner: Choice, finalists: list[Cho
         entries.append(
             entry | ({"via": [name_of(stages, e) for e in pathway.stops[1:-1]]} if pathway.routes[1:] else {})
         )
-        is_unfinished = not pathway.is_whole and pathway.height < lowest + DOUBTFUL * (
-            pathway.kind == "fewest"
-        )
+        margin = DOUBTFUL if pathway.kind == "fewest" else -DOUBTFUL / 5
+        is_unfinished = not pathway.is_whole and pathway.height < lowest + margin
         doubtful += [pathway] * (is_unfinished or (pathway.is_whole and heights.get(pathway) == np.inf))
     if doubtful and winner.steps:
         failed = dict.fromkeys(
@@ -124,7 +123,7 @@ def _verdict(pathway: Pathway, free_energy: float | None, winning: float, lowest
         if any(route.attempts for route in pathway.routes)
         else "no saddle was sought"
     )
-    if np.isfinite(guess := max(route.estimate for route in pathway.routes) - lowest):
+    if np.isfinite(guess := (pathway.height if pathway.routes[1:] else pathway.routes[0].estimate) - lowest):
         problem += f"; its guess lies at {guess * KCAL:+.0f} kcal/mol"
     return {"above_lowest": None, "problem": problem}
 

@@ -34,7 +34,7 @@ class Side:
 
 def sides(end: ends.End, shift: float = 0.0) -> tuple[Side, Side]:
     """As given, and separated. They are one if there is one molecule, or no complex."""
-    smiles = ends.smiles(end.apart or [end.stage])
+    smiles = ends.smiles_of_end(end)
     whole = Side(f"{end.name} complex" if end.molecules[1:] else end.name, smiles, [end.stage], shift)
     apart = Side(ends.formulas(end.apart), smiles, end.apart, shift) if end.apart else whole
     return whole if end.is_bound else apart, apart

@@ -20,6 +20,7 @@ from dfjx.molecule.elements import SYMBOLS
 from dfjx.molecule.metals import OPEN_D_SHELL, as_drawn
 from dfjx.molecule.naming import smiles_of
 from dfjx.molecule.stereo import Structure, same_stereoisomer
+from dfjx.output.log import Log
 from dfjx.wording import formula
 from dfjx.workflow.derived import for_publication
 from dfjx.workflow.flow import Flow, Stage, together
@@ -127,7 +128,7 @@ def separate(stages: Stages, end: End) -> Flow[End]:
         stages.pass_on_warnings(stage)
         return stage
 
-    states = enumerate(_states(stages, end, whole), start=1)
+    states = enumerate(_states(end, whole, stages.context.log), start=1)
     return replace(end, apart=tuple((yield from together(alone(number, *state) for number, state in states))))
 
 
@@ -151,6 +152,16 @@ def smiles(molecules: Sequence[Stage]) -> str | None:
         for stage in molecules
     ]
     return ".".join(filter(None, strings)) if all(strings) else None
+
+
+def smiles_of_end(end: End) -> str | None:
+    """An ion pair that is not taken apart would otherwise be read as two radicals."""
+    if end.apart or not 1 < len(end.molecules) <= MOST_MOLECULES:
+        return smiles(end.apart or [end.stage])
+    whole = end.structure.at(end.stage.coordinates)
+    states = zip(end.molecules, _states(end, end.stage), strict=True)
+    strings = [smiles_of(whole.in_order(atoms), *state) for atoms, state in states]
+    return ".".join(filter(None, strings)) if all(strings) else smiles([end.stage])
 
 
 def place(stages: Stages, end: End) -> str:
@@ -180,9 +191,9 @@ def _can_part(stages: Stages, molecules: list[list[int]]) -> bool:
     return 1 < len(molecules) <= MOST_MOLECULES and not stages.job.method.fixed_frame
 
 
-def _states(stages: Stages, end: End, whole: Stage) -> list[tuple[int, int]]:
+def _states(end: End, whole: Stage, log: Log | None = None) -> list[tuple[int, int]]:
     """For each molecule, the charge and multiplicity that come nearest to its Hirshfeld populations."""
-    result, numbers = whole.result, np.array(stages.job.molecule.numbers)
+    result, numbers = whole.result, np.array(end.structure.numbers)
     nuclei, charges, spins = (
         np.array([np.asarray(values)[atoms].sum() for atoms in end.molecules])
         for values in (numbers, result.charges.hirshfeld, result.spin_populations.hirshfeld)
@@ -195,8 +206,8 @@ def _states(stages: Stages, end: End, whole: Stage) -> list[tuple[int, int]]:
             miss = ((trial - charges) ** 2 + (unpaired - np.abs(spins)) ** 2).sum()
             choices.append((miss, trial.tolist(), (1 + unpaired).astype(int).tolist()))
     _, chosen, multiplicities = min(choices)
-    if np.abs(charges - chosen).max() > CLEAR_CHARGE:
-        stages.context.log.warn(
+    if log and np.abs(charges - chosen).max() > CLEAR_CHARGE:
+        log.warn(
             f"The molecules of the {end.name} are given the charges {chosen}, although their populations "
             f"are {charges.round(2).tolist()}. If that is wrong, run them by themselves for `dfjx profile`."
         )

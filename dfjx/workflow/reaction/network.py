@@ -83,7 +83,7 @@ class Network:
             self._tell()
 
     def _checked(self, plan: Plan) -> Flow[tuple[list[Structure], float, list[Structure]]]:
-        """Its stops as DFT has them, the highest one's energy, and those that only a proton keeps from a minimum."""
+        """Its stops as DFT has them, the highest one's energy, and those that are no minima but may lie on the way."""
         job, (first, *between, last) = self._stages.job, plan.stops
         keys = {"task": "optimize", "optimization": LOOSE | at_most(job, STOP_STEPS)}
         relaxed = yield from together(
@@ -96,7 +96,7 @@ class Network:
                 if stage.result.scf.converged
                 else stop
             )
-            if valence.only_protons(stop.numbers, found.bonds ^ stop.bonds):
+            if valence.is_fleeting(stop.numbers, stop.bonds, found.bonds):
                 fleeting.append(found := stop)
             elif stage.result.scf.converged:
                 floor = max(floor, stage.result.energy)

@@ -38,7 +38,7 @@ class Pathway:
     kind: Kind
     routes: tuple[Route, ...]
     floor: float = -np.inf  # the highest of its intermediates, as far as they are known
-    fleeting: list[Structure] = field(default_factory=list)  # stops from which a proton moves on
+    fleeting: list[Structure] = field(default_factory=list)  # stops that are no minima as they stand
 
     @property
     def ends(self) -> tuple[Structure, Structure]:
@@ -82,14 +82,14 @@ class Pathway:
         if crossing.sides[0].bonds == crossing.sides[1].bonds:
             return None
         readings = [crossing] + [crossing.turned()] * (not crossing.is_barrierless)
-        options = [splice for each in readings if (splice := self._around(route, each))]
+        options = [splice for each in readings for splice in self._around(route, each)]
         if not (best := min(options, key=lambda each: each.missing, default=None)):
             return None
         is_attached = not (best.head and best.tail)
         return best if best.missing < self.missing + (DETOUR + 1) * is_attached else None
 
-    def _around(self, route: Route, crossing: Crossing) -> Splice | None:
-        """None if it runs backwards, or leads to another isomer of an end."""
+    def _around(self, route: Route, crossing: Crossing) -> list[Splice]:
+        """From a new minimum it may go on to any stop. None if it runs backwards, or to another isomer of an end."""
         place, routes, stops, (first, second) = (
             self.routes.index(route),
             self.routes,
@@ -104,15 +104,19 @@ class Pathway:
             )
             given = [n for n in places[-1] if n in (0, len(routes))]
             if given and not any(same_stereoisomer(stops[n], read[n]) for n in given):
-                return None
-        start, finish = min(places[0], default=place), max(places[1], default=place + 1)
-        if start > place or finish <= place:
-            return None
-        onward = stops[place + 1]
-        if route is routes[-1] and not places[1]:
-            onward = self.goal.matched(second, onward, stops[0])[0]
-        head = () if places[0] else (stops[place], opened(first, *self.ends))
-        return Splice(routes[:start], head, crossing, () if places[1] else (second, onward), routes[finish:])
+                return []
+        if min(places[0], default=place) > place or max(places[1], default=len(routes)) <= place:
+            return []
+        heads: list[tuple[int, Sequence[Structure]]] = [(n, ()) for n in places[0][:1]]
+        tails: list[tuple[int, Sequence[Structure]]] = [(n, ()) for n in places[1][-1:]]
+        if not heads:
+            heads = [(n, (stops[n], opened(first, *self.ends))) for n in range(place, -1, -1)]
+        if not tails:
+            onward = [*stops[:-1], self.goal.matched(second, stops[-1], stops[0])[0]]
+            tails = [(n, (second, onward[n])) for n in range(place + 1, len(stops))]
+        return [
+            Splice(routes[:m], head, crossing, tail, routes[n:]) for m, head in heads for n, tail in tails
+        ]
 
     def _is_false(self, before: Route, after: Route) -> bool:
         """Whether the stop between two steps is a ridge, or they reach two isomers of it."""
