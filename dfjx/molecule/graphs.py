@@ -56,8 +56,9 @@ def swapping(numbers: Sequence[int], bonds: Bonds, one: int, other: int) -> list
         left, right = sides = [atom_classes(side, bonds) for side in sides]
         if sorted(left) != sorted(right):
             return None
-        if (atom := next((n for n, each in enumerate(left) if left.count(each) > 1), None)) is None:
+        if not (shared := [n for n, each in enumerate(left) if left.count(each) > 1]):
             return [right.index(each) for each in left]
+        atom = shared[0]
         pairs = [(atom, atom if right[atom] == left[atom] else right.index(left[atom]))]
 
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment, minimize
+from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from dfjx.molecule import graphs
@@ -20,6 +22,7 @@ SHAKES = (0.1, 0.6, 1.2)  # bohr; the least breaks a symmetry, the most folds a 
 DRAWN_BONUS = 0.05  # in the model's eV: of two equally good approaches, the user's own wins
 ROUGH, FINE = 2e-2, 1e-3  # the model's forces, for ranking and for the result
 OTHER_SHAPE = 0.6  # bohr
+ALIKE = 3.5  # bohr, that a heavy atom may move between two ends that are interpolated
 
 
 def transition_state_guesses(
@@ -40,6 +43,41 @@ def transition_state_guesses(
         if len(guesses) == count:
             break
     return guesses
+
+
+def midway(structures: Sequence[Structure]) -> list[np.ndarray]:
+    """Where all distances are the means of the two ends' (Smidstrup et al.); nothing unless their shapes are alike.
+
+    The bond model forgets how a metal's ligands are turned, and this does not.
+    """
+    (numbers, start, *_), heavy = structures[0], np.greater(structures[0].numbers, 1)
+
+    def laid_on(shape: np.ndarray) -> np.ndarray:
+        centres = [each[heavy].mean(axis=0) for each in (start, shape)]
+        rotation = Rotation.align_vectors(start[heavy] - centres[0], shape[heavy] - centres[1])[0]
+        return centres[0] + rotation.apply(shape - centres[1])
+
+    images = (laid_on(sign * structures[1].coordinates) for sign in (1, -1))
+    end = min(images, key=lambda shape: np.abs(shape - start)[heavy].max())
+    if np.abs(end - start)[heavy].max() > ALIKE:
+        return []
+    around = graphs.neighbours(len(numbers), structures[0].bonds | structures[1].bonds)
+    for twins in (
+        [atom for atom in each if numbers[atom] == 1 and len(around[atom]) == 1] for each in around
+    ):
+        end[twins] = end[twins][linear_sum_assignment(cdist(start[twins], end[twins], "sqeuclidean"))[1]]
+    wanted = (distances(start) + distances(end)) / 2 + np.eye(len(start))
+
+    def misfit(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        lengths = distances(shape := flat.reshape(-1, 3)) + np.eye(len(start))
+        pulls = 4 * (lengths - wanted) / wanted**4 / lengths
+        return ((lengths - wanted) ** 2 / wanted**4).sum(), (
+            pulls.sum(1)[:, None] * shape - pulls @ shape
+        ).ravel()
+
+    return [
+        minimize(misfit, (start + end).ravel() / 2, jac=True, method="L-BFGS-B", tol=1e-10).x.reshape(-1, 3)
+    ]
 
 
 def facing_ends(structures: Sequence[Structure], guess: np.ndarray) -> list[np.ndarray]:

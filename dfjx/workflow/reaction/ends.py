@@ -17,7 +17,7 @@ from dfjx.molecule.bonds import (
     find_contacts,
 )
 from dfjx.molecule.elements import SYMBOLS
-from dfjx.molecule.metals import OPEN_D_SHELL, as_drawn
+from dfjx.molecule.metals import OPEN_D_SHELL, as_drawn, with_contacts
 from dfjx.molecule.naming import smiles_of
 from dfjx.molecule.stereo import Structure, same_stereoisomer
 from dfjx.output.log import Log
@@ -75,14 +75,24 @@ def relax(
     relaxed = drawn.at(stage.coordinates)
     end = End(name, key, drawn, relaxed, stage, graphs.molecules(len(numbers), relaxed.bonds), True)
     change = bond_changes(numbers, drawn.bonds, relaxed.bonds)
-    links = [bond for bond in relaxed.bonds if not any(set(bond) <= set(atoms) for atoms in given)]
-    if links and _can_part(stages, given) and not same_stereoisomer(drawn, relaxed):
-        if end.change or any(same_stereoisomer(other, relaxed) for other in others):
+    before, after = with_contacts(drawn), with_contacts(relaxed)
+    links = {
+        bond for bond in after.bonds - before.bonds if not any(set(bond) <= set(atoms) for atoms in given)
+    }
+    if links and _can_part(stages, given) and not same_stereoisomer(before, after):
+        is_other = any(
+            same_stereoisomer(with_contacts(other), after)
+            or (links & relaxed.bonds and same_stereoisomer(other, relaxed))
+            for other in others
+        )
+        if is_other or (end.change and links & relaxed.bonds):
+            change = bond_changes(numbers, before.bonds, after.bonds)
             log.note(
                 f"The molecules of the {name} react as they touch ({change}), so they count as separated."
             )
             return replace(end, structure=drawn, molecules=given, is_bound=False, becomes=relaxed)
-        if all(any(numbers[atom] in OPEN_D_SHELL for atom in bond) for bond in links) and not stage.problem:
+        is_complex = all(any(numbers[atom] in OPEN_D_SHELL for atom in bond) for bond in links)
+        if is_complex and links & relaxed.bonds and not stage.problem:
             log.note(f"The molecules of the {name} bind at the metal: {change}.")
             stages.pass_on_warnings(stage)
             return replace(end, structure=as_drawn(relaxed, drawn), molecules=given)

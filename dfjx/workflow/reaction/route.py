@@ -238,6 +238,11 @@ class Route:
             are_built = not all(self.labels)  # each by itself, so that they need not share a conformer
             return [self._band((lambda: two_ends.turned_ends(ends)) if are_built else None)]
         shapes = self._kept("guess", lambda: two_ends.transition_state_guesses(ends, energy, GUESSES))
+        if (
+            metals.at_metal(ends[0].numbers, ends[0].bonds)
+            and sum(number > 1 for number in ends[0].numbers) > 2
+        ):
+            shapes[1:1] = self._kept("midway", lambda: two_ends.midway(ends))
         held = [self._held(number, shape) for number, shape in enumerate(shapes, start=1)]
         return [*held, self._band(lambda: two_ends.facing_ends(ends, shapes[0]))]
 
@@ -263,10 +268,12 @@ class Route:
         with suppress(InputError):
             frames = [] if self._stages.context.fresh else read_frames(path)
             is_whole = {(frame.title, len(frame.atoms)) for frame in frames} == {(title, len(symbols))}
-            if is_whole and (name == "guess" or len(frames) == 2):
+            if is_whole and (name != "band-ends" or len(frames) == 2):
                 return read_structures(path)
         with self._stages.context.timed("bond_model"):
             shapes = [shape * ANGSTROM_PER_BOHR for shape in make()]
+        if not shapes:
+            return []
         lines = []
         for shape in shapes:
             rows = (
