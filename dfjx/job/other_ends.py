@@ -98,11 +98,10 @@ def in_order_of(
             f"{bond_changes(ends[0].numbers, ends[0].bonds, matched.bonds)}. `task: reaction` tries them all. "
             + _HOW_TO_NUMBER
         )
-    elif "reaction" not in key and (
-        heavy := [atom for atom in order if product.atoms[atom].number > 1]
-    ) != sorted(heavy):
+    elif (heavy := [atom for atom in order if product.atoms[atom].number > 1]) != sorted(heavy):
         context.notes.append(
-            f"The product's atoms are matched to the reactant's so that the fewest bonds change. {_HOW_TO_NUMBER}"
+            f"The product's atoms are matched to the reactant's so that the fewest bonds change"
+            f"{', or two more' * ('reaction' in key)}. {_HOW_TO_NUMBER}"
         )
     context.warnings += _doubts(start, ends[0], matched, labels[0])
     left_open = {

@@ -154,7 +154,7 @@ def _channels(log: Log, symbols: Sequence[str], reaction: View) -> None:
         if each["connected"] and each is not reaction["channels"][0] and each["steps"][1:]:
             _steps(log, symbols, each["steps"])
     if "selectivity" in reaction:
-        names = " : ".join(each["name"] for each in reaction["channels"] if each["connected"])
+        names = " : ".join(each["name"] for each in reaction["channels"] if each["share"] is not None)
         log.line(f"  {names}, {reaction['selectivity']} at {reaction['temperature']:g} K")
         log.line("  This assumes kinetic control: no product goes back, and conformers interconvert quickly.")
 

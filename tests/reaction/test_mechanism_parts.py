@@ -1,6 +1,7 @@
 """What a search for mechanisms is made of, against brute force, counting by hand and rate equations."""
 
 from itertools import permutations
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,9 @@ from dfjx.molecule.atom_mapping import best_matchings, further_matchings
 from dfjx.molecule.naming import smiles_of
 from dfjx.molecule.stereo import Structure
 from dfjx.search import rates
+from dfjx.workflow.reaction.crossing import Crossing
+from dfjx.workflow.reaction.pathway import meet
+from dfjx.workflow.reaction.selectivity import in_words
 
 pytest.importorskip("rdkit")
 
@@ -152,3 +156,35 @@ def test_a_methyl_group_migrates_to_a_carbonyl_beside_it():
 
 def test_a_phosphorane_has_a_plain_name():
     assert smiles_of(built("C1CO[PH3]1"), 0, 1) == "C1C[PH3]O1"
+
+
+@pytest.mark.parametrize(
+    ("products", "parts", "words"),
+    [
+        (["C[C@H](F)Cl", "C[C@@H](F)Cl"], [0.97, 0.03], "ee 94% (er 97:3)"),
+        (["C[C@H](F)Cl.C[C@H](N)F", "C[C@@H](F)Cl.C[C@H](N)F"], [1, 0], "ee above 99.9% (er above 99.9:0.1)"),
+        (["C[C@H](F)[C@H](C)Cl", "C[C@H](F)[C@@H](C)Cl"], [0.52, 0.48], "dr 52:48"),
+        (["C/C=C/C", "C/C=C\\C", "C=CCC"], [0.6, 0.3, 0.1], "ratio 60:30:10"),
+    ],
+)
+def test_a_selectivity_is_written_as_chemists_do(products, parts, words):
+    assert in_words(list(map(built, products)), parts)["selectivity"] == words
+
+
+def test_steps_meet_only_in_one_isomer_of_their_intermediate():
+    def step(side, other, falls_from=None):
+        sides = (side, other)
+        return SimpleNamespace(ends=sides, best=Crossing(None, sides=sides, falls_from=falls_from))
+
+    syn, anti = built("C[C@H](O[Li])[C@H](C)C=O"), built("C[C@H](O[Li])[C@@H](C)C=O")
+    apart = syn._replace(bonds=syn.bonds - {(2, 3)})
+    for falls_from in (None, 0):
+        assert meet(step(apart, syn), step(syn, apart, falls_from))
+        assert not meet(step(apart, anti), step(syn, apart, falls_from))
+
+
+def test_like_arms_of_a_chelate_trade_places():
+    chelate = built("C1C[NH2]->[Pt@SP1](Cl)(Br)<-[NH2]1")
+    order = graphs.swapping(chelate.numbers, chelate.bonds, 2, 6)
+    assert (order[:7], chelate.in_order(order).bonds) == ([1, 0, 6, 3, 4, 5, 2], chelate.bonds)
+    assert graphs.swapping(chelate.numbers, chelate.bonds, 4, 5) is None

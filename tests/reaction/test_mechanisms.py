@@ -112,7 +112,35 @@ def test_a_proton_goes_through_the_water_that_is_there():
 
 
 @pytest.mark.slow
-def test_a_metal_s_other_spin_state_is_noted():
-    result = run("[Ni].C", "[H][Ni]C", method={"basis": "def2-SVP"}, multiplicity=1)
+def test_a_metal_s_other_spin_state_is_noted(monkeypatch, tmp_path):
+    monkeypatch.setattr("dfjx.workflow.reaction.spin_states.NEAR", 1.0)
+    method = {"basis": "def2-SVP", "grid": "coarse"}
+    result = run("[Pd].C", "[H][Pd]C", tmp_path, method, multiplicity=1)
     (triplet,) = result["reaction"]["spin_states"]
-    assert triplet["multiplicity"] == 3 and "multiplicity 3 lies" in " ".join(result["warnings"])
+    alone = dfjx.run(method, geometry=tmp_path / "job.opt.xyz", multiplicity=3, threads=1)
+    assert triplet == {
+        "multiplicity": 3,
+        "above": pytest.approx(alone["energy"] - result["energy"], abs=1e-5),
+    }
+    assert "multiplicity 3 lies" in " ".join(result["warnings"])
+
+
+@pytest.mark.slow
+def test_a_substitution_at_a_centre_left_open_is_stereospecific():
+    result = run("C[C@H](F)Br.[Cl-]", "CC(F)Cl.[Br-]", conformers={"effort": "quick"})
+    inverted, retained = result["reaction"]["channels"]
+    assert result["converged"] and inverted["smiles"] == "C[C@@H](F)Cl.[Br-]" and inverted["share"] > 0.999
+    assert result["reaction"]["selectivity"].startswith("ee above") and retained["share"] < 1e-3
+
+
+@pytest.mark.slow
+def test_the_primary_ozonide_parts_and_joins_again():
+    found = run("C1COOO1", "C1OCOO1", method=PUBLISHED)["reaction"]
+    assert found["steps"][0]["to"] == "C=O.C=[O+][O-]" and found["steps"][1]["barrierless"]
+
+
+@pytest.mark.slow
+def test_a_ring_that_slips_on_the_way_is_no_other_compound():
+    ends = "[PH3]->[Pd]<-[PH3].Brc1ccccc1", "[PH3]->[Pd@SP1](<-[PH3])(Br)c1ccccc1"
+    found = run(*ends, method=PUBLISHED)["reaction"]
+    assert found["connected"] and found["barrier"] * KCAL == pytest.approx(10.6, abs=0.5)

@@ -38,8 +38,9 @@ def of_channels(
     numbers = ranked[0].summary | {
         "channels": entries + [lost_channel(stages, *each) for each in lost.items()]
     }
-    if ranked[1:]:
-        numbers |= selectivity.in_words(ranked, parts)
+    far = [choice.goal.end.structure for choice in lost if not choice.crossings]
+    if (products := [each.minima[-1].structure for each in ranked] + far)[1:]:
+        numbers |= selectivity.in_words(products, parts + [0.0] * len(far))
     for choice in lost:
         if choice.is_excused and choice.crossings:
             stages.context.log.warn(

@@ -10,7 +10,7 @@ from dfjx.job.job import Product
 from dfjx.molecule import metals, valence
 from dfjx.molecule.atom_mapping import best_matchings, further_matchings
 from dfjx.molecule.bonds import distances
-from dfjx.molecule.stereo import Structure
+from dfjx.molecule.stereo import Structure, same_stereoisomer
 from dfjx.search.planning import WINDOW, Sketch
 from dfjx.wording import counted
 from dfjx.workflow.flow import Flow
@@ -27,7 +27,7 @@ Kind = Literal["fewest", "twin", "hint", "sketch", "found"]
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Itinerary:
     kind: Kind
     stops: tuple[Structure, ...]  # from the reactant to the product, all in one numbering
 
@@ -36,7 +36,7 @@ class Plan:
 class Goal:
     product: Product
     end: End
-    plans: list[Plan] = field(default_factory=list)
+    plans: list[Itinerary] = field(default_factory=list)
     passed_over: list[tuple[Structure, float | None]] = field(
         default_factory=list
     )  # and how high on GFN2-xTB
@@ -67,7 +67,7 @@ def planned(stages: Stages, reactant: End, goal: Goal) -> Flow[None]:
     """Gives `goal` its plans."""
     job, start, last = stages.job, reactant.structure, goal.end.structure
     fewest, further = _matchings(stages, start, goal)
-    goal.plans = [Plan("fewest", (start, end)) for end in fewest[:MOST_ROUTES]]
+    goal.plans = [Itinerary("fewest", (start, end)) for end in fewest[:MOST_ROUTES]]
     goal.passed_over = [(end, None) for end in fewest[MOST_ROUTES:]]
     if job.guess:
         return
@@ -75,14 +75,15 @@ def planned(stages: Stages, reactant: End, goal: Goal) -> Flow[None]:
         stages.context.log.note(
             "As numbered, like ligands trade places at the metal. The way without that is tried too."
         )
-        goal.plans = [Plan("twin", (start, end)) for end in (last, twin)]
+        goal.plans = [Itinerary("twin", (start, end)) for end in (last, twin)]
     hints = [[start.at(each.coordinates) for each in job.via]]
-    hints += [[each] for each in (reactant.becomes, goal.end.becomes) if each]
+    for becomes, other in ((reactant.becomes, last), (goal.end.becomes, start)):
+        hints += [[becomes]] if becomes and not same_stereoisomer(other, becomes) else []
     for hint in filter(None, hints):
         ways = [[start]]
         for stop in (*hint, last):
             ways = [[*way, each] for way in ways for each in goal.matched(way[-1], stop, start)][:MOST_HINTED]
-        goal.plans += [Plan("hint", tuple(way)) for way in ways]
+        goal.plans += [Itinerary("hint", tuple(way)) for way in ways]
 
     products = fewest[:MOST_ROUTES] + further[:MOST_FURTHER]
     if not (further or any(valence.halfway(start.numbers, start.bonds, end.bonds) for end in products)):
@@ -95,7 +96,7 @@ def planned(stages: Stages, reactant: End, goal: Goal) -> Flow[None]:
     new = [each for each in sketches if each.between or each.matching >= plain]
     chosen = [each for each in new if each.height < lowest + WINDOW][:MOST_SKETCHES]
     for each in chosen:
-        goal.plans.append(Plan("sketch", (start, *map(start.at, each.between), products[each.matching])))
+        goal.plans.append(Itinerary("sketch", (start, *map(start.at, each.between), products[each.matching])))
     heights = {each.matching: each.height - lowest for each in reversed(sketches)}
     taken = {each.matching for each in chosen}
     goal.passed_over += [(end, heights.get(n)) for n, end in enumerate(further, plain) if n not in taken]

@@ -21,6 +21,7 @@ from dfjx.molecule.metals import OPEN_D_SHELL, as_drawn, with_contacts
 from dfjx.molecule.naming import smiles_of
 from dfjx.molecule.stereo import Structure, same_stereoisomer
 from dfjx.output.log import Log
+from dfjx.search.following import PARTIAL_BOND
 from dfjx.wording import formula
 from dfjx.workflow.derived import for_publication
 from dfjx.workflow.flow import Flow, Stage, together
@@ -42,6 +43,12 @@ class End:
     is_bound: bool  # one molecule, or a complex that has a minimum
     becomes: Structure | None = None  # if its molecules react as they touch; `structure` is then as drawn
     apart: tuple[Stage, ...] = ()  # each molecule by itself, if that is another state
+
+    @property
+    def is_drawn_apart(self) -> bool:
+        """Whether no bond between its molecules is partly formed, so that no saddle lies behind them."""
+        near = find_contacts(self.drawn.numbers, self.drawn.coordinates, PARTIAL_BOND)
+        return len(graphs.molecules(len(self.drawn.numbers), near)) == len(self.molecules)
 
     @property
     def change(self) -> str:

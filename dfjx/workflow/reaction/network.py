@@ -15,11 +15,12 @@ from dfjx.units import KCAL_PER_MOL_PER_HARTREE as KCAL
 from dfjx.wording import counted
 from dfjx.workflow.derived import at_most, explorer
 from dfjx.workflow.flow import Flow, together
-from dfjx.workflow.reaction.candidates import Goal, Kind, Plan
+from dfjx.workflow.reaction.candidates import Goal, Itinerary, Kind
 from dfjx.workflow.reaction.crossing import Crossing
 from dfjx.workflow.reaction.ends import End
+from dfjx.workflow.reaction.guesses import LOOSE
 from dfjx.workflow.reaction.pathway import Pathway, meet, opened
-from dfjx.workflow.reaction.route import LOOSE, Route, is_often_flat
+from dfjx.workflow.reaction.route import Route, is_often_flat
 from dfjx.workflow.stages import Stages
 
 MOST_SEARCHES = 24  # for saddles, for each product
@@ -82,7 +83,7 @@ class Network:
             self._mend()
             self._tell()
 
-    def _checked(self, plan: Plan) -> Flow[tuple[list[Structure], float, list[Structure]]]:
+    def _checked(self, plan: Itinerary) -> Flow[tuple[list[Structure], float, list[Structure]]]:
         """Its stops as DFT has them, the highest one's energy, and those that are no minima but may lie on the way."""
         job, (first, *between, last) = self._stages.job, plan.stops
         keys = {"task": "optimize", "optimization": LOOSE | at_most(job, STOP_STEPS)}
@@ -150,6 +151,8 @@ class Network:
             if not (splice := pathway.splice(route, crossing)):
                 continue
             goal, is_progress = pathway.goal, splice.missing < pathway.missing
+            if self._stages.job.guess and not is_progress:  # the user has asked about that saddle
+                continue
             step = self._route(goal, *splice.crossing.seen)
             step.offer(splice.crossing.as_asked())
             head, tail = ([self._route(goal, *gap)] if gap else [] for gap in (splice.head, splice.tail))
@@ -197,6 +200,15 @@ class Network:
         given = guess.coordinates if is_all and (guess := self._stages.job.guess) else None
         self._routes.append(Route(self._stages, prefix, ends, goal.labels, energy, may_be_flat, given))
         self._routes[-1].may_stray = not is_all or any(plan.stops[2:] for plan in goal.plans)
+        for side, end in enumerate((reactant, product)):
+            is_own = ends[side].coordinates is end.structure.coordinates
+            if (
+                is_own
+                and end.becomes
+                and end.is_drawn_apart
+                and same_stereoisomer(ends[1 - side], end.becomes)
+            ):
+                self._routes[-1].falls_as_drawn = side
         return self._routes[-1]
 
     def _name(self, kind: str) -> str:

@@ -1,6 +1,6 @@
 """The search for the transition state of one elementary step, or for the proof that it has none."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -9,33 +9,21 @@ from typing import Any
 import numpy as np
 
 from dfjx.errors import InputError
-from dfjx.job import read_frames
-from dfjx.job.digests import json_digest
 from dfjx.job.task_settings import IrcSettings
-from dfjx.machine.files import write_text
 from dfjx.molecule import graphs, metals, valence
 from dfjx.molecule.bonds import distances
 from dfjx.molecule.stereo import Structure
-from dfjx.output.summary import scan_top
-from dfjx.search import two_ends
-from dfjx.units import ANGSTROM_PER_BOHR
 from dfjx.units import KCAL_PER_MOL_PER_HARTREE as KCAL
 from dfjx.workflow.derived import SADDLE_STEPS, at_most, explorer, for_publication, holding_steps
-from dfjx.workflow.flow import Flow, Stage, read_structures
+from dfjx.workflow.flow import Flow, Stage
 from dfjx.workflow.reaction.crossing import DRAW_ONE, Crossing, judged, judged_fall, why_not_connected
+from dfjx.workflow.reaction.guesses import LOOSE, Guess, Guesses
 from dfjx.workflow.stages import Stages
 
-GUESSES = 2  # from the bond model, before an elastic band is tried
-BAND_STEPS = 40  # a band only has to show the way
 SHORT_PATH = {"step": 0.3, "max_points": 8}  # enough to leave the ridge; a plain search finds the minimum
 SAME_SADDLE = 0.3  # bohr, in any bond, between the saddles of two methods
 FALL_STEPS = 100
-DOWNHILL = (
-    3 / KCAL
-)  # a guess that is not even this far above an end's threshold suggests that there is no barrier
-LOOSE = {"convergence": "loose"}
-
-Guess = tuple[np.ndarray, Stage | None]  # with the stage that made it
+DOWNHILL = 3 / KCAL  # a guess no higher above an end's threshold suggests that there is no barrier
 
 
 def is_often_flat(ends: Sequence[Structure]) -> bool:
@@ -64,20 +52,21 @@ class Route:
         self.best: Crossing | None = None  # on the surface that is explored
         self.estimate = -np.inf  # of the saddle's energy there, from the first guess
         self.attempts = 0
+        self.falls_as_drawn: int | None = None  # the end that is known to relax to the other, from afar
         self.may_stray = False  # whether a short path to other minima is taken at its word
         self.has_yielded = False  # to the steps that it has turned out to consist of
         self._stages, self._job = stages, stages.job
-        self._reaction_energy, self._may_be_flat = reaction_energy, may_be_flat
+        self._may_be_flat = may_be_flat
         self._method = explorer(self._job)
         self._firm = metals.firmly_changing(ends)
         self._changing = sorted(self._firm[0].bonds ^ self._firm[1].bonds)
         self._follow = {"follow": [[first + 1, second + 1] for first, second in self._changing]}
-        self._guesses: list[Flow[Guess | None]] | None = None  # those that are left
+        self._guesses = Guesses(stages, prefix, self._firm, reaction_energy, not all(labels))
+        self._is_surveyed = False
         self._first_guess: np.ndarray | None = None
         self._next_guess: Guess | None = None
         self._threshold: tuple[int, Stage] | None = None  # that a fall may start from, and of which end
         self._has_fallen = False
-        self._explanation = ""  # if there is no saddle, what a band says of that
 
     @property
     def is_joined(self) -> bool:
@@ -85,19 +74,19 @@ class Route:
 
     @property
     def is_surveyed(self) -> bool:
-        return self._guesses is not None or self.is_joined
+        return self._is_surveyed or self.is_joined
 
     @property
     def is_settled(self) -> bool:
         """Whether another attempt is of no use. A band seldom finds another stereoisomer than two guesses did."""
-        best, left = self.best, len(self._guesses or ()) + bool(self._next_guess)
+        best, left = self.best, self._guesses.left + bool(self._next_guess)
         if best and best.is_as_matched:
             return best.connected or left <= 1
         return not left or self.has_yielded or self.is_joined
 
     @property
     def needs_band(self) -> bool:
-        return bool(self.attempts) and len(self._guesses or ()) == 1
+        return bool(self.attempts) and self._guesses.left == 1
 
     @property
     def height(self) -> float:
@@ -110,8 +99,8 @@ class Route:
 
     def survey(self) -> Flow[None]:
         """As far as the `estimate`."""
-        self._guesses = self._planned()
-        self._next_guess = (yield from self._guess()) if self._given is None else (self._given, None)
+        self._is_surveyed = True
+        self._next_guess = (yield from self._guesses.next()) if self._given is None else (self._given, None)
         if self._next_guess:
             self._first_guess, held = self._next_guess
             self.estimate = held.result.energy if held else -np.inf
@@ -120,7 +109,9 @@ class Route:
         """From the next guess; the later ones cost more. Returns what it has found, wherever that leads."""
         found = [(yield from self._fall())] if self._may_be_flat else []
         guess, self._next_guess = self._next_guess, None
-        if not self.is_joined and (guess := guess or (yield from self._guess())):
+        if not (guess or self.is_joined):
+            guess = yield from self._guesses.next()
+        if guess and not self.is_joined:
             self.attempts += 1
             settings = self._follow | (at_most(self._job, SADDLE_STEPS) if self._given is None else {})
             keys = {"task": "ts", "optimization": settings}
@@ -183,7 +174,7 @@ class Route:
         if crossing:
             cause = f"See {self._stages.folder.name}/{crossing.saddle.name}.log: {crossing.saddle.problem}"
         return " ".join(
-            filter(None, ["No transition state was found.", self._explanation or cause, DRAW_ONE])
+            filter(None, ["No transition state was found.", self._guesses.explanation or cause, DRAW_ONE])
         )
 
     def _run(
@@ -191,20 +182,24 @@ class Route:
     ) -> Flow[Stage]:
         return self._stages.run(self.prefix + name, start, self._method, keys, after=after)
 
-    def _guess(self) -> Flow[Guess | None]:
-        while self._guesses:
-            with suppress(InputError):  # the model has put atoms too close
-                if guess := (yield from self._guesses.pop(0)):
-                    return guess
-        return None
-
     def _fall(self) -> Flow[Crossing | None]:
         """There is no barrier if an end relaxes to the other, once it is turned to face it."""
         guess = self._first_guess
         if self._has_fallen or guess is None or self._given is not None or not self._changing:
             return None
+        if (side := self.falls_as_drawn) is not None:
+            self.falls_as_drawn = None
+            drawn = yield from self._run("as-drawn", self.ends[side].coordinates, {"task": "energy"})
+            found = (
+                None
+                if drawn.problem
+                else (yield from self._fallen("fall-as-drawn", drawn, side, self._method))
+            )
+            if found and found.connected:
+                self.offer(found)
+                return found
         if self._threshold is None:
-            shapes = self._kept("band-ends", lambda: two_ends.facing_ends(self._firm, guess))
+            shapes = self._guesses.facing(guess)
             fewest, held = min(len(end.bonds) for end in self._firm), holding_steps(self._job, self._changing)
             tops = []
             for n in (n for n, end in enumerate(self._firm) if len(end.bonds) == fewest):
@@ -215,7 +210,7 @@ class Route:
         if self._threshold is None:
             return None
         start, top = self._threshold
-        if self.estimate > top.result.energy + DOWNHILL and not self._explanation:
+        if self.estimate > top.result.energy + DOWNHILL and not self._guesses.explanation:
             return None
         self._has_fallen = True
         found = yield from self._fallen("fall", top, start, self._method)
@@ -229,59 +224,6 @@ class Route:
         if not fall.result.scf.converged:
             return None
         return judged_fall(top, fall, start, self.ends, self.labels, not self._job.method.fixed_frame)
-
-    def _planned(self) -> list[Flow[Guess | None]]:
-        if self._given is not None:
-            return []
-        ends, energy = self._firm, self._reaction_energy
-        if not self._changing:
-            are_built = not all(self.labels)  # each by itself, so that they need not share a conformer
-            return [self._band((lambda: two_ends.turned_ends(ends)) if are_built else None)]
-        shapes = self._kept("guess", lambda: two_ends.transition_state_guesses(ends, energy, GUESSES))
-        if (
-            metals.at_metal(ends[0].numbers, ends[0].bonds)
-            and sum(number > 1 for number in ends[0].numbers) > 2
-        ):
-            shapes[1:1] = self._kept("midway", lambda: two_ends.midway(ends))
-        held = [self._held(number, shape) for number, shape in enumerate(shapes, start=1)]
-        return [*held, self._band(lambda: two_ends.facing_ends(ends, shapes[0]))]
-
-    def _held(self, number: int, shape: np.ndarray) -> Flow[Guess | None]:
-        stage = yield from self._run(f"guess-{number}", shape, holding_steps(self._job, self._changing))
-        return (stage.coordinates, stage) if stage.result.scf.converged else None
-
-    def _band(self, make_ends: Callable[[], list[np.ndarray]] | None) -> Flow[Guess | None]:
-        ends = self._kept("band-ends", make_ends) if make_ends else [end.coordinates for end in self.ends]
-        band = {"product": self._stages.block(ends[1]), "max_steps": BAND_STEPS, "optimize_ends": False}
-        stage = yield from self._run("band", ends[0], {"task": "neb", "neb": band, "optimization": LOOSE})
-        energies = stage.result.neb.energies
-        if (top := scan_top(energies)) is not None and (images := stage.structures(".path.xyz")):
-            return images[top], stage
-        if energies:
-            self._explanation = "An elastic band between the ends has no top: there may be no barrier."
-        return None
-
-    def _kept(self, name: str, make: Callable[[], list[np.ndarray]]) -> list[np.ndarray]:
-        """The model's structures, through a file: another processor would round them into other stages."""
-        path, symbols = self._stages.path(self.prefix + name, ".model.xyz"), self._job.molecule.symbols
-        title = f"ends={json_digest([end.coordinates.tolist() for end in self.ends])}"
-        with suppress(InputError):
-            frames = [] if self._stages.context.fresh else read_frames(path)
-            is_whole = {(frame.title, len(frame.atoms)) for frame in frames} == {(title, len(symbols))}
-            if is_whole and (name != "band-ends" or len(frames) == 2):
-                return read_structures(path)
-        with self._stages.context.timed("bond_model"):
-            shapes = [shape * ANGSTROM_PER_BOHR for shape in make()]
-        if not shapes:
-            return []
-        lines = []
-        for shape in shapes:
-            rows = (
-                f"{s:<2} {x:12.6f} {y:12.6f} {z:12.6f}" for s, (x, y, z) in zip(symbols, shape, strict=True)
-            )
-            lines += [str(len(shape)), title, *rows]
-        write_text(path, "\n".join(lines) + "\n")
-        return read_structures(path)
 
     def follow_down(self, saddle: Stage, label: str, method: dict[str, Any]) -> Flow[Crossing]:
         """A short way with loose searches tells most; what it does not confirm, the whole path decides."""

@@ -14,7 +14,8 @@ from dfjx.workflow.conformers.subject import Subject
 from dfjx.workflow.derived import concluded, explorer, for_publication
 from dfjx.workflow.flow import Flow, together
 from dfjx.workflow.reaction.crossing import Crossing, judged
-from dfjx.workflow.reaction.route import LOOSE, SHORT_PATH, Route
+from dfjx.workflow.reaction.guesses import LOOSE
+from dfjx.workflow.reaction.route import SHORT_PATH, Route
 from dfjx.workflow.stages import Stages
 
 if TYPE_CHECKING:

@@ -26,13 +26,14 @@ def statistical_factor(start: End, crossing: Crossing) -> tuple[float, float]:
 def shares(channels: Sequence[Channel], temperature: float) -> list[float]:
     reactant, chains, known = channels[0].minima[0].structure, [], list[Structure]()
     is_racemic = is_achiral(reactant)
+    products = [each.minima[-1].structure for each in channels]
     twins = [
         [
             m
-            for m, other in enumerate(channels)
+            for m, other in enumerate(products)
             if m == n or (is_racemic and _relation(one, other) == "enantiomers")
         ]
-        for n, one in enumerate(channels)
+        for n, one in enumerate(products)
     ]
 
     def number_of(stop: Structure) -> int:
@@ -53,15 +54,15 @@ def shares(channels: Sequence[Channel], temperature: float) -> list[float]:
                 height / (BOLTZMANN * temperature) - float(np.log(entry.get("tunnelling_factor", 1.0)))
             )
         heights[-1] += float(np.log(len(twins[n])))  # each has counted the saddles of both
-        stops = [*(number_of(_closed(end)) for end in channel.minima[1:-1]), -1 - n]
+        stops = [*(number_of(_closed(end.structure)) for end in channel.minima[1:-1]), -1 - n]
         chains.append(list(zip(stops, heights, strict=True)))
     found = np.array(rates.branching(chains))
     return [float(found[each].mean()) for each in twins]
 
 
-def in_words(channels: Sequence[Channel], parts: Sequence[float]) -> dict[str, Any]:
-    """Of two or more channels, fastest first."""
-    relations = {_relation(channels[0], other) for other in channels[1:]}
+def in_words(products: Sequence[Structure], parts: Sequence[float]) -> dict[str, Any]:
+    """Of two or more, the major first."""
+    relations = {_relation(products[0], other) for other in products[1:]}
     digits = 0 if min(parts[:2]) > 0.015 else 1
     ratio = ":".join(f"{100 * part:.{digits}f}" for part in parts) if parts[1] >= 5e-4 else "above 99.9:0.1"
     if relations == {"enantiomers"}:
@@ -71,22 +72,21 @@ def in_words(channels: Sequence[Channel], parts: Sequence[float]) -> dict[str, A
     return {"selectivity": f"{'ratio' if 'isomers' in relations else 'dr'} {ratio}"}
 
 
-def _relation(one: Channel, other: Channel) -> str:
-    """Of their products, without the molecules that both have, such as a chiral catalyst."""
+def _relation(*products: Structure) -> str:
+    """Of two, without the molecules that both have, such as a chiral catalyst."""
+    ends = list(map(_closed, products))
     ours, theirs = (
-        [_closed(end).in_order(atoms) for atoms in end.molecules]
-        for end in (one.minima[-1], other.minima[-1])
+        [end.in_order(atoms) for atoms in graphs.molecules(len(end.numbers), end.bonds)] for end in ends
     )
-    ends = [_closed(each.minima[-1]) for each in (one, other)]
-    if not graphs.same_bonds(ends[0].kinds, [ends[0].bonds], [ends[1].bonds]):
+    if not graphs.same_bonds(ends[0].kinds, [ends[0].bonds], [ends[1].bonds], ends[1].kinds):
         return "isomers"
     own = [each for each in ours if not any(same_stereoisomer(each, twin) for twin in theirs)]
     is_image = own and all(any(same_stereoisomer(each.mirrored(), twin) for twin in theirs) for each in own)
     return "enantiomers" if is_image else "diastereomers" if own else "isomers"
 
 
-def _closed(end: End) -> Structure:
-    return end.structure._replace(open_atoms=frozenset())
+def _closed(structure: Structure) -> Structure:
+    return structure._replace(open_atoms=frozenset())
 
 
 def _sigma(document: dict[str, Any]) -> int:

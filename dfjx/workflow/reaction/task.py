@@ -112,6 +112,12 @@ class _Reaction:
                 cause = crossing.saddle.problem or wrong_order(crossing.saddle.result.imaginary_modes)
                 return f"At the transition state: {cause}"
         changed = next((end for end in given if end.change), None)
+        fallen = [end for end in given if end.becomes and choice.problem]
+        if fallen:
+            return (
+                f"{choice.problem} The {fallen[0].name} reacts as it relaxes, so this method may have no barrier "
+                "here. If its molecules are drawn close, draw them further apart."
+            )
         return choice.problem or (_no_minimum(self.stages, changed) if changed else "")
 
     def _give_up(
