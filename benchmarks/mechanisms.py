@@ -114,7 +114,10 @@ def channels(options: argparse.Namespace) -> None:
     print_header("Channel", "SMILES", "ΔG‡ / kcal/mol", "Share")
     for each in result["reaction"]["channels"]:
         print_row(
-            each["name"], each["smiles"], f"{each['free_energy_barrier'] * KCAL:.2f}", f"{each['share']:.0%}"
+            each["name"],
+            each["smiles"],
+            f"{decisive_view(each)['free_energy_barrier'] * KCAL:.2f}",
+            f"{each['share']:.0%}",
         )
     print(f"{result['seconds']:.0f} s")
 

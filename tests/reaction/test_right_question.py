@@ -36,7 +36,7 @@ def test_of_two_matchings_that_tie_the_lower_wins(tmp_path):
     found = result["reaction"]
     assert found["connected"] and (found["formed"], found["broken"]) == ([[1, 6]], [[3, 4]])
     assert found["barrier"] * KCAL == pytest.approx(25.2, abs=0.1)
-    (other,) = found["other_routes"]
+    other, *_ = found["other_routes"]
     assert other["formed"] == [[3, 6]]
     # The [1,3] shift is nearly a pair of radicals, whose saddle one attempt may miss.
     assert (
@@ -98,6 +98,6 @@ def test_a_path_that_moves_another_isotope_does_not_connect():
 def test_close_routes_are_compared_by_the_job_s_own_free_energies(monkeypatch):
     monkeypatch.setattr("dfjx.workflow.reaction.routes.CLOSE", 1.0)
     found = run("CCOC=O", "C=C.OC=O", scheme="df-j", grid="coarse")["reaction"]
-    (other,) = found["other_routes"]
+    other, *_ = found["other_routes"]
     assert found["connected"] and found["formed"][0][0] == 5  # the carbonyl's oxygen takes the proton
     assert other["compared"] == "free_energy" and other["above_lowest"] * KCAL > 5

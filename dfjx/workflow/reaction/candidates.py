@@ -96,7 +96,12 @@ def planned(stages: Stages, reactant: End, goal: Goal) -> Flow[None]:
     new = [each for each in sketches if each.between or each.matching >= plain]
     chosen = [each for each in new if each.height < lowest + WINDOW][:MOST_SKETCHES]
     for each in chosen:
-        goal.plans.append(Itinerary("sketch", (start, *map(start.at, each.between), products[each.matching])))
+        stops = (start, *map(start.at, each.between), products[each.matching])
+        goal.plans.append(Itinerary("sketch", stops))
+        if stops[3:] and valence.only_protons(start.numbers, stops[-2].bonds ^ stops[-1].bonds):
+            goal.plans.append(
+                Itinerary("sketch", (*stops[:-2], stops[-1]))
+            )  # the last proton may help to get there
     heights = {each.matching: each.height - lowest for each in reversed(sketches)}
     taken = {each.matching for each in chosen}
     goal.passed_over += [(end, heights.get(n)) for n, end in enumerate(further, plain) if n not in taken]
