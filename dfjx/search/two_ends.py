@@ -17,6 +17,7 @@ from dfjx.search.motions import superposed
 HAMMOND = 0.3  # hartree; the progress at the transition state is 1/2 + ΔE / this
 EARLIEST = 0.3  # and 1 minus this is the latest
 NEAR_END = 0.04  # the progress at which the molecules of an end only just touch
+EARLY = (0.12, 0.18, 0.26)  # where the saddle of a step that is nearly all downhill may lie
 MOST_TRIALS = 16
 SHAKES = (0.1, 0.6, 1.2)  # bohr; the least breaks a symmetry, the most folds a chain another way
 DRAWN_BONUS = 0.05  # in the model's eV: of two equally good approaches, the user's own wins
@@ -84,6 +85,11 @@ def facing_ends(structures: Sequence[Structure], guess: np.ndarray) -> list[np.n
     """The two ends as they lie just before and after `guess`: docked, folded and numbered alike."""
     shapes = [BondModel(structures, p).relaxed(guess, FINE)[1] for p in (NEAR_END, 1 - NEAR_END)]
     return [superposed(shape, guess) for shape in shapes]
+
+
+def early_shapes(structures: Sequence[Structure], guess: np.ndarray, side: int) -> list[np.ndarray]:
+    """On the way from one end, the `side`, to `guess`."""
+    return [BondModel(structures, abs(side - p)).relaxed(guess, FINE)[1] for p in EARLY]
 
 
 def intermediate(structures: Sequence[Structure], bonds: Bonds, guess: np.ndarray) -> np.ndarray:

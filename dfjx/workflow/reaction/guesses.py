@@ -16,7 +16,7 @@ from dfjx.output.summary import scan_top
 from dfjx.search import two_ends
 from dfjx.units import ANGSTROM_PER_BOHR
 from dfjx.workflow.derived import explorer, holding_steps
-from dfjx.workflow.flow import Flow, Stage, read_structures
+from dfjx.workflow.flow import Flow, Stage, read_structures, together
 from dfjx.workflow.stages import Stages
 
 GUESSES = 2  # from the bond model, before an elastic band is tried
@@ -54,6 +54,12 @@ class Guesses:
     def facing(self, guess: np.ndarray) -> list[np.ndarray]:
         return self._kept("band-ends", lambda: two_ends.facing_ends(self._ends, guess))
 
+    def early(self, guess: np.ndarray, side: int) -> Flow[list[Stage]]:
+        """A few structures on the way from that end to `guess`, relaxed as guesses are."""
+        shapes = self._kept("early", lambda: two_ends.early_shapes(self._ends, guess, side))
+        held = yield from together(self._held(f"early-{n}", shape) for n, shape in enumerate(shapes, start=1))
+        return [each[1] for each in held if each and each[1]]
+
     def _planned(self) -> list[Flow[Guess | None]]:
         ends, energy, numbers = self._ends, self._reaction_energy, self._ends[0].numbers
         if not self._changing:
@@ -61,16 +67,14 @@ class Guesses:
         shapes = self._kept("guess", lambda: two_ends.transition_state_guesses(ends, energy, GUESSES))
         if metals.at_metal(numbers, ends[0].bonds) and sum(number > 1 for number in numbers) > 2:
             shapes[1:1] = self._kept("midway", lambda: two_ends.midway(ends))
-        held = [self._held(number, shape) for number, shape in enumerate(shapes, start=1)]
+        held = [self._held(f"guess-{number}", shape) for number, shape in enumerate(shapes, start=1)]
         return [*held, self._band(lambda: two_ends.facing_ends(ends, shapes[0]))]
 
     def _run(self, name: str, start: np.ndarray, keys: dict[str, Any]) -> Flow[Stage]:
         return self._stages.run(self._prefix + name, start, explorer(self._stages.job), keys)
 
-    def _held(self, number: int, shape: np.ndarray) -> Flow[Guess | None]:
-        stage = yield from self._run(
-            f"guess-{number}", shape, holding_steps(self._stages.job, self._changing)
-        )
+    def _held(self, name: str, shape: np.ndarray) -> Flow[Guess | None]:
+        stage = yield from self._run(name, shape, holding_steps(self._stages.job, self._changing))
         return (stage.coordinates, stage) if stage.result.scf.converged else None
 
     def _band(self, make_ends: Callable[[], list[np.ndarray]] | None) -> Flow[Guess | None]:

@@ -23,6 +23,7 @@ from dfjx.workflow.stages import Stages
 SHORT_PATH = {"step": 0.3, "max_points": 8}  # enough to leave the ridge; a plain search finds the minimum
 SAME_SADDLE = 0.3  # bohr, in any bond, between the saddles of two methods
 FALL_STEPS = 100
+FLAT = 0.5 / KCAL  # a rise below this, of the order of kT, counts as none
 DOWNHILL = 3 / KCAL  # a guess no higher above an end's threshold suggests that there is no barrier
 
 
@@ -214,13 +215,33 @@ class Route:
             return None
         self._has_fallen = True
         found = yield from self._fallen("fall", top, start, self._method)
+        if found and found.path and not found.connected and self.estimate < top.result.energy:
+            with suppress(InputError):
+                found = (yield from self._look_earlier(guess, found.path)) or found
         if found and found.connected:
             self.offer(found)
         return found
 
-    def _fallen(self, name: str, top: Stage, start: int, method: dict[str, Any]) -> Flow[Crossing | None]:
-        keys = {"task": "optimize", "optimization": at_most(self._job, FALL_STEPS)}
-        fall = yield from self._stages.run(self.prefix + name, top.coordinates, method, keys, after=top)
+    def _look_earlier(self, guess: np.ndarray, rest: Stage) -> Flow[Crossing | None]:
+        """The fall has come to `rest`, and yet the guess lies lower: any saddle lies between the two."""
+        assert self._threshold is not None
+        start, top = self._threshold
+        early = yield from self._guesses.early(guess, start)
+        heights = [*(stage.result.energy for stage in early), self.estimate]
+        if early[1:] and heights == sorted(heights, reverse=True) and heights[0] < rest.result.energy + FLAT:
+            found = yield from self._fallen("fall-early", top, start, self._method, early[1])
+            if found and found.connected:
+                return found
+        if highest := max(early, key=lambda stage: stage.result.energy, default=None):
+            self._next_guess = highest.coordinates, highest
+        return None
+
+    def _fallen(
+        self, name: str, top: Stage, start: int, method: dict[str, Any], onward: Stage | None = None
+    ) -> Flow[Crossing | None]:
+        """From `top`, or from a structure `onward` that is known to lie downhill of it."""
+        keys, here = {"task": "optimize", "optimization": at_most(self._job, FALL_STEPS)}, onward or top
+        fall = yield from self._stages.run(self.prefix + name, here.coordinates, method, keys, after=here)
         if not fall.result.scf.converged:
             return None
         return judged_fall(top, fall, start, self.ends, self.labels, not self._job.method.fixed_frame)
