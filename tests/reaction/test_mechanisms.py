@@ -144,3 +144,11 @@ def test_a_ring_that_slips_on_the_way_is_no_other_compound():
     ends = "[PH3]->[Pd]<-[PH3].Brc1ccccc1", "[PH3]->[Pd@SP1](<-[PH3])(Br)c1ccccc1"
     found = run(*ends, method=PUBLISHED)["reaction"]
     assert found["connected"] and found["barrier"] * KCAL == pytest.approx(10.6, abs=0.5)
+
+
+@pytest.mark.slow
+def test_each_saddle_and_intermediate_has_its_conformers():
+    found = run("C=O.N", "C=N.O", method={"basis": "def2-SVP"}, conformers={"effort": "quick"})["reaction"]
+    top, low = (found["ensembles"][name]["ensemble"] for name in ("transition-state", "step1-intermediate"))
+    assert "step1-saddle" in found["ensembles"]
+    assert found["free_energy_barrier"] == pytest.approx(top["free_energy"] - low["free_energy"], abs=1e-9)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dfjx.machine.files import write_text
+from dfjx.molecule.graphs import same_bonds
 from dfjx.molecule.stereo import is_achiral, same_stereoisomer
 from dfjx.output import profile
 from dfjx.output.reaction import decisive_view, origin
@@ -14,7 +15,7 @@ from dfjx.wording import final_method_title, molar, standard_state
 from dfjx.workflow.reaction import end_conformers, selectivity
 from dfjx.workflow.reaction.account import Choice, bond_lists, name_of
 from dfjx.workflow.reaction.channel import Channel
-from dfjx.workflow.reaction.ends import End
+from dfjx.workflow.reaction.ends import End, place
 from dfjx.workflow.stages import Stages
 
 
@@ -93,6 +94,18 @@ def _warn_of(stages: Stages, channel: Channel, has_rivals: bool) -> None:
     for step in channel.choice.steps:
         if not step.is_barrierless:
             stages.pass_on_warnings(step.saddle)
+    first, *later = channel.minima
+    stops = [
+        each
+        for end in later
+        for each in (end.structure, end.becomes, end.structure.at(end.stage.coordinates))
+        if each
+    ]
+    if (sink := first.becomes) and not any(same_bonds(sink.kinds, [sink.bonds], [e.bonds]) for e in stops):
+        log.warn(
+            f"The reactants also give {place(stages, first)} at once, which is not on this way. If they rest "
+            "there, the barrier is higher: run it as the reactant."
+        )
     if decisive_view(summary)["barrierless"]:
         log.warn(
             "The step that decides has no saddle with this method, so its barrier is only a lower limit"
