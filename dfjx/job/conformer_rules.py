@@ -12,13 +12,13 @@ from dfjx.job.problems import SettingError
 from dfjx.job.settings import Settings
 from dfjx.job.structure import each_frame, in_units
 from dfjx.job.task_settings import ConformerSettings, Smiles
+from dfjx.molecule.elements import HEAVIEST_IN_XTB
 from dfjx.molecule.molecule import Molecule
 from dfjx.molecule.toolkit import require_rdkit
 from dfjx.task_table import TASKS
 
 MOST_ATOMS = 150  # beyond this, a few hundred starts are no search, and each takes minutes
 MOST_STARTS = 2000
-RADON = 86
 
 
 def chosen_search(settings: Settings) -> ConformerSettings | None:
@@ -42,7 +42,7 @@ def check_search(settings: Settings, molecule: Molecule) -> None:
     has_charges = (settings.point_charges or "none").strip().lower() != "none"
     obstacles = {
         "ghost atoms": any(molecule.ghosts),
-        "elements beyond radon, which GFN2-xTB lacks": max(molecule.numbers) > RADON,
+        "elements beyond radon, which GFN2-xTB lacks": max(molecule.numbers) > HEAVIEST_IN_XTB,
         "point charges": has_charges,
         "an electric field": any(settings.electric_field or ()),
         "frozen or fixed coordinates": settings.optimization.frozen or settings.optimization.fixed,

@@ -23,3 +23,6 @@ COVALENT_RADII = np.array([0, *map(int, _RADII.split()), *[170] * 22]) / 100  # 
 
 def period_of(number: int) -> int:
     return 1 + sum(number > noble_gas for noble_gas in (2, 10, 18, 36, 54, 86))
+
+
+HEAVIEST_IN_XTB = 86  # GFN2-xTB has parameters up to radon

@@ -8,8 +8,8 @@ from tblite.interface import Calculator, Result
 from threadpoolctl import ThreadpoolController
 
 from dfjx.errors import InputError, NotConvergedError
+from dfjx.molecule.elements import HEAVIEST_IN_XTB
 
-HEAVIEST = 86  # radon
 BOLTZMANN = 3.166811563e-6  # hartree per kelvin
 DAMPINGS = (0.4, 0.1)  # tblite's own, and one for charges that slosh
 
@@ -30,7 +30,7 @@ class Xtb:
 
         `accuracy` multiplies the thresholds; at 10 the gradient is good to 5e-5.
         """
-        if max(numbers) > HEAVIEST:
+        if max(numbers) > HEAVIEST_IN_XTB:
             raise InputError("GFN2-xTB has no parameters beyond radon.")
         self._libraries = ThreadpoolController()
         self._last: Result | None = None

@@ -38,6 +38,11 @@ def for_publication(job: Job) -> dict[str, Any]:
     return {"frequencies": True, "single_point": job.resolved["single_point"]}
 
 
+def conditions(job: Job) -> dict[str, Any]:
+    """The standard state, as a reaction's result has it."""
+    return {key: getattr(job.thermochemistry, key) for key in ("temperature", "pressure", "concentration")}
+
+
 def at_most(job: Job, steps: int) -> dict[str, int]:
     """A limit that the user has changed is kept."""
     limit = job.optimization.max_steps

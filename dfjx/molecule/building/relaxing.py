@@ -7,7 +7,7 @@ from dfjx.errors import NotConvergedError
 from dfjx.molecule.building.embedding import Tell
 from dfjx.molecule.building.restraints import Restraints
 from dfjx.molecule.building.topology import Topology
-from dfjx.molecule.elements import COVALENT_RADII
+from dfjx.molecule.elements import COVALENT_RADII, HEAVIEST_IN_XTB
 from dfjx.units import ANGSTROM_PER_BOHR
 
 MAX_ATOMS = 200  # a gradient then takes seconds
@@ -22,10 +22,10 @@ def relaxed(
 ) -> tuple[float, np.ndarray] | None:
     """The lowest energy met that passes the check, with its positions in ångström."""
     try:
-        from dfjx.molecule.xtb import HEAVIEST, Xtb
+        from dfjx.molecule.xtb import Xtb
     except ImportError:  # tblite has no wheel for some platforms
         return None
-    if len(start) > MAX_ATOMS or max(topology.numbers) > HEAVIEST:
+    if len(start) > MAX_ATOMS or max(topology.numbers) > HEAVIEST_IN_XTB:
         return None
     surface = Xtb(topology.numbers, topology.charge, multiplicity, temperature=TEMPERATURE)
     scale = STEP * _inverse_root_of_stiffness(topology.numbers, start)

@@ -12,6 +12,7 @@ from dfjx.output import profile
 from dfjx.output.reaction import decisive_view, origin
 from dfjx.search.thermochemistry import BOLTZMANN
 from dfjx.wording import final_method_title, molar, standard_state
+from dfjx.workflow.derived import conditions
 from dfjx.workflow.reaction import end_conformers, selectivity
 from dfjx.workflow.reaction.account import Choice, bond_lists, name_of
 from dfjx.workflow.reaction.channel import Channel
@@ -129,8 +130,7 @@ def _ensembles(stages: Stages, channels: list[Channel]) -> dict[str, Any]:
 
 def _draw(stages: Stages, channels: list[Channel], shares: list[float]) -> None:
     context, job, view = stages.context, stages.job, decisive_view(channels[0].summary)
-    state = {key: getattr(job.thermochemistry, key) for key in ("temperature", "pressure", "concentration")}
-    method = f"{final_method_title(job.resolved)}, {standard_state(state)}"
+    method = f"{final_method_title(job.resolved)}, {standard_state(conditions(job))}"
     barrier = f"ΔG‡ = {molar(view['free_energy_barrier'])} from {origin(view)}"
     title = f"{context.name}\n{method}\n{'No saddle decides' if view['barrierless'] else barrier}"
     paths = {each.choice.goal.product.name: each.levels for each in channels}

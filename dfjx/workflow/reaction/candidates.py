@@ -10,6 +10,7 @@ from dfjx.job.job import Product
 from dfjx.molecule import metals, valence
 from dfjx.molecule.atom_mapping import best_matchings, further_matchings
 from dfjx.molecule.bonds import distances
+from dfjx.molecule.elements import HEAVIEST_IN_XTB
 from dfjx.molecule.stereo import Structure, same_stereoisomer
 from dfjx.search.planning import WINDOW, Sketch
 from dfjx.wording import counted
@@ -21,7 +22,6 @@ MOST_ROUTES = 8  # matchings with the fewest changes, which are all searched
 MOST_FURTHER = 32  # matchings with two more, which are screened
 MOST_SKETCHES = 4  # of the screening, that go on to DFT
 MOST_HINTED = 4
-HEAVIEST = 86  # that GFN2-xTB knows
 
 Kind = Literal["fewest", "twin", "hint", "sketch", "found"]
 
@@ -155,7 +155,7 @@ def _sketches(stages: Stages, name: str, ends: Sequence[Structure], energy: floa
     except ImportError:
         lack = "tblite is not installed"
     else:
-        if max(ends[0].numbers) <= HEAVIEST:
+        if max(ends[0].numbers) <= HEAVIEST_IN_XTB:
             return sorted((yield from screened(stages, name, ends, energy)), key=lambda each: each.height)
         lack = "GFN2-xTB knows no element beyond radon"
     stages.context.log.warn(f"Other mechanisms than a single step were not screened, since {lack}.")

@@ -6,6 +6,7 @@ from typing import Any
 
 from dfjx.output.profile import EnergyLevel
 from dfjx.output.reaction import decisive_view
+from dfjx.workflow.derived import conditions
 from dfjx.workflow.reaction import barriers
 from dfjx.workflow.reaction.account import Choice, bond_lists
 from dfjx.workflow.reaction.barriers import Side
@@ -45,7 +46,9 @@ class Channel:
     def summary(self) -> dict[str, Any]:
         """With the keys of `reaction`."""
         steps = [self._step(n, crossing) for n, crossing in enumerate(self.choice.steps)]
-        whole = bond_lists(self.choice.ends) | barriers.views(self.states, self.tops, self._thermal)
+        whole = bond_lists(self.choice.ends) | barriers.views(
+            self.states, self.tops, conditions(self.stages.job)
+        )
         for view in filter(None, (whole, whole.get("separated"))):
             if view["rate_constant"] is not None:
                 view["rate_constant"] *= steps[view.get("decisive_step", 1) - 1].get("tunnelling_factor", 1.0)
@@ -88,13 +91,6 @@ class Channel:
         end, side = self.minima[start], self.choice.steps[start].sides[0]
         return self._rates(step).isotope_effects(end, not end.is_bound or view is not self.summary, side)
 
-    @property
-    def _thermal(self) -> dict[str, Any]:
-        return {
-            key: getattr(self.stages.job.thermochemistry, key)
-            for key in ("temperature", "pressure", "concentration")
-        }
-
     def _rates(self, step: int) -> Rates:
         return Rates(
             self.stages, self.states[step][0], self.choice.steps[step].saddle, self.states[step + 1][0]
@@ -102,7 +98,7 @@ class Channel:
 
     def _step(self, n: int, crossing: Crossing) -> dict[str, Any]:
         assert crossing.path is not None
-        numbers = barriers.views(self.states[n : n + 2], self.tops[n : n + 1], self._thermal)
+        numbers = barriers.views(self.states[n : n + 2], self.tops[n : n + 1], conditions(self.stages.job))
         entry = {"from": numbers["reactant_smiles"], "to": numbers["product_smiles"], "connected": True}
         entry |= bond_lists(crossing.sides) | numbers | {"path_method": crossing.path.result.method}
         entry |= {

@@ -8,7 +8,7 @@ from dfjx.molecule import graphs
 from dfjx.molecule.stereo import Structure, same_stereoisomer
 from dfjx.search.saddle import wrong_order
 from dfjx.wording import final_method_title
-from dfjx.workflow.derived import concluded
+from dfjx.workflow.derived import concluded, conditions
 from dfjx.workflow.flow import Flow, Stage, together
 from dfjx.workflow.reaction import answer, barriers, end_conformers, ends, question, spin_states
 from dfjx.workflow.reaction.account import Choice, bond_lists
@@ -38,8 +38,7 @@ class _Reaction:
         self.stages, self.job, self.log = stages, stages.job, stages.context.log
         self.shown: Stage | None = None  # whose geometry the result describes
         self.summary: dict[str, Any] = {"connected": False, "method": final_method_title(self.job.resolved)}
-        state = ("temperature", "pressure", "concentration")
-        self.summary |= {key: getattr(self.job.thermochemistry, key) for key in state}
+        self.summary |= conditions(self.job)
 
     def run(self) -> Flow[None]:
         given = yield from self._relax()
