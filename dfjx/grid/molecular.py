@@ -23,6 +23,10 @@ class Blocks:
     weights: np.ndarray  # (blocks, BLOCK)
     owner: np.ndarray
 
+    def of(self, atom: int) -> "Blocks":
+        own = slice(*np.searchsorted(self.owner, [atom, atom + 1]))
+        return Blocks(self.points[own], self.weights[own], self.owner[own])
+
 
 class Cells:
     """The parameters of kernels_cython/grid/partition.hpp."""

@@ -62,6 +62,12 @@ def atom_pairs(primitives: Primitives, centres: np.ndarray, threads: int, touchi
     return kernel("products").AtomPairs(primitives, centres, np.ascontiguousarray(pairs, np.int32), threads)
 
 
+def product_sizes(pairs: Any, primitives: Primitives) -> tuple[np.ndarray, np.ndarray]:
+    """A bound on the Coulomb norm of each product of primitives, and its likely part in a matrix."""
+    bound = pairs.bound * primitives.largest[pairs.i] * primitives.largest[pairs.j]
+    return bound, bound * (OVERESTIMATE ** -np.arange(pairs.order.max(initial=0) + 1))[pairs.order]
+
+
 class JEngine:
     """The error allowed for each product of primitives is absolute, however small the density or potential is.
 
@@ -84,17 +90,14 @@ class JEngine:
         self.functions = primitives.size
         self.compact = np.ptp(centres, axis=0).max() < SINGLE_PRECISION_EXTENT
         pairs.find(threshold)
-        self.magnitude = pairs.bound * primitives.largest[pairs.i] * primitives.largest[pairs.j]
-        self._sizes = (
-            self.magnitude * (OVERESTIMATE ** -np.arange(pairs.order.max(initial=0) + 1))[pairs.order]
-        )
+        self.magnitude, self.sizes = product_sizes(pairs, primitives)
         atom_of = np.repeat(np.arange(len(centres)), np.diff(primitives.first))
         tighter = np.where(primitives.exponents[pairs.i] > primitives.exponents[pairs.j], pairs.i, pairs.j)
         place = atom_of[tighter] * (len(EXPONENT_CLASSES) + 1) + np.searchsorted(
             EXPONENT_CLASSES, pairs.exponents
         )
         # Every other class runs backwards, so that a vector which spans two holds similar sizes.
-        rank = place + 1e-3 * np.log(self._sizes) * (1 - 2 * (place % 2))
+        rank = place + 1e-3 * np.log(self.sizes) * (1 - 2 * (place % 2))
         members = grouped(pairs.order, rank)
         self.gaussians = Gaussians(pairs.order, pairs.offset, pairs.centres, pairs.exponents, members)
         self.buffer = np.empty(pairs.offset[-1])
@@ -131,7 +134,7 @@ class JEngine:
     ) -> None:
         """Add sum coefficients[F] (mu nu|F) and the potential of point charges."""
         strength = POTENTIAL_SIZE * self._largest_source(coefficients, charges) + 1e-30
-        weights = self._sizes * (strength / screening.integral)
+        weights = self.sizes * (strength / screening.integral)
         work = self._pass(self.gaussians, weights, coefficients / strength, screening)
         work.potential(self.sources.multipoles(coefficients, charges), self.buffer)
         self.pairs.add_matrix(self.buffer, weights, matrix)

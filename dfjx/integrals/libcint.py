@@ -1,4 +1,4 @@
-"""The Coulomb metric of an auxiliary basis, and its derivative, from libcint."""
+"""The Coulomb metric of an auxiliary basis, and its derivatives, from libcint."""
 
 import ctypes
 
@@ -69,3 +69,7 @@ class LibcintBasis:
     def coulomb_metric_slopes(self, centres: np.ndarray, threads: int, omega: float = 0.0) -> np.ndarray:
         """[x, G, F] = (dF/dx|G)."""
         return self._matrix("int2c2e_ip1", centres, omega, 3, threads)
+
+    def coulomb_metric_curvatures(self, centres: np.ndarray, threads: int, omega: float = 0.0) -> np.ndarray:
+        """[(x, y), G, F] = (d2F/dx dy|G)."""
+        return self._matrix("int2c2e_ipip1", centres, omega, 9, threads)

@@ -31,6 +31,13 @@ class Metric:
     def solve(self, vector: np.ndarray) -> np.ndarray:
         return linalg.solve_cholesky(self.factor, vector)
 
+    def solve_rows(self, rows: np.ndarray, in_place: bool = False) -> np.ndarray:
+        """In their own precision."""
+        solved, factor = rows if in_place else np.array(rows, order="C"), self.factor.astype(rows.dtype, copy=False)
+        for transposed in (False, True):
+            linalg.solve_rows(factor, solved, transposed)
+        return solved
+
     def to_orthonormal(self, coefficients: np.ndarray) -> np.ndarray:
         """L^T gamma, where L L^T = (F|G)."""
         return linalg.blas().dtrmv(self.factor, coefficients, lower=True, trans=True)

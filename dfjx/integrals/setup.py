@@ -58,7 +58,7 @@ class System:
     """The integrals and the grid at one geometry, for an SCF to `tolerance`."""
 
     def __init__(self, layout: Layout, coordinates: np.ndarray, tolerance: float, clock: Stopwatch) -> None:
-        self.layout, self.clock, self.threads = layout, clock, layout.threads
+        self.layout, self.clock, self.threads, self.tolerance = layout, clock, layout.threads, tolerance
         self.molecule = layout.molecule.moved_to(coordinates)
         self.origin = coordinates.mean(axis=0)  # the kernels work about the centre of the molecule
         self.centres = centres = np.ascontiguousarray(coordinates - self.origin)

@@ -32,26 +32,34 @@ class SharedShells:
 
 
 class ShellPairs:
-    """Of the `kept` products of the kernel object for pairs of atoms."""
+    """Of those products of the kernel object for pairs of atoms whose `magnitude` reaches the threshold.
 
-    def __init__(self, shells: SharedShells, products: Any, kept: np.ndarray) -> None:
-        self.shells, count = shells, len(shells.atom)
+    A pair with a product of at least `single` is in double precision.
+    """
+
+    def __init__(
+        self, shells: SharedShells, products: Any, magnitude: np.ndarray, threshold: float, single: float
+    ) -> None:
+        self.shells, count, kept = shells, len(shells.atom), np.flatnonzero(magnitude >= threshold)
         i, j = products.i[kept], products.j[kept]
         swapped = shells.of_primitive[i] < shells.of_primitive[j]  # only within one atom
         i, j = np.where(swapped, j, i), np.where(swapped, i, j)
         keys = shells.of_primitive[i] * count + shells.of_primitive[j]
         order = np.argsort(keys, kind="stable")
-        self.i, self.j, self.overlap = i[order], j[order], products.overlap[kept][order]
+        self.i, self.j, self.overlap = i[order], j[order], products.overlap[kept[order]]
         distinct, counts = np.unique(keys, return_counts=True)
         self.a, self.b = (shell.astype(np.int32) for shell in np.divmod(distinct, count))
         self.first_product = starts(counts)
-        self.first_row = np.concatenate([[0], np.cumsum(shells.sizes[self.a] * shells.sizes[self.b])])
+        self.magnitude = np.maximum.reduceat(magnitude[kept[order]], self.first_product[:-1])
+        rows, wide = shells.sizes[self.a] * shells.sizes[self.b], self.magnitude >= single
+        self.first_row = np.pad(np.cumsum([rows * ~wide, rows * wide], axis=1), [(0, 0), (1, 0)])
         pairs, apart = np.arange(len(distinct), dtype=np.int32), self.a != self.b
         owners = np.concatenate([self.a, self.b[apart]])
         self.partner = np.concatenate([pairs, pairs[apart]])[np.argsort(owners, kind="stable")]
         self.first_partner = starts(np.bincount(owners, minlength=count))
 
-    def runs(self, most_rows: int) -> np.ndarray:
-        """The first pair of each run, and the end. A run has about so many pairs of functions at most."""
-        rows = self.first_row[-1]
-        return np.searchsorted(self.first_row, np.linspace(0, rows, rows // most_rows + 2))
+    def runs(self, most_rows: int) -> tuple[np.ndarray, int]:
+        """The first pair of each run and the end, and the rows of the longest. One in single precision counts half."""
+        rows = 0.5 * self.first_row[0] + self.first_row[1]
+        runs = np.searchsorted(rows, np.linspace(0, rows[-1], int(rows[-1] // most_rows) + 2))
+        return runs, int(np.diff(rows[runs]).max()) + 1

@@ -111,7 +111,8 @@ def add_squares(matrix: np.ndarray, rows: np.ndarray, factor: float) -> None:
 def solve_rows(factor: np.ndarray, rows: np.ndarray, transposed: bool = False) -> None:
     """Replace each row of a C-ordered array by its solution against the lower factor, or against its transpose."""
     if rows.size:
-        blas().dtrsm(1.0, factor, rows.T, lower=True, trans_a=transposed, overwrite_b=True)
+        solve = blas().strsm if rows.dtype == np.float32 else blas().dtrsm
+        solve(1.0, factor, rows.T, lower=True, trans_a=transposed, overwrite_b=True)
 
 
 def smallest_eigenvalue(factor: np.ndarray, scale: np.ndarray) -> float:

@@ -10,115 +10,94 @@ With n electrons an orbital, B = F^x - epsilon_i S^x, and primes for the total c
     E_xy = L_xy - 2n B^x_ia B^y_ia / gap_ia - n (B^x_ij S^y_ij + S^x_ij B^y_ij) + L_x,gamma . gamma'^y + r^x . c'^y
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from dfjx.integrals.auxiliary_batches import Batch
-from dfjx.integrals.three_centre import HalfTransform
+from dfjx.integrals.setup import System
 from dfjx.machine import linalg
-from dfjx.scf.orbital_hessian import OrbitalHessian
-from dfjx.terms.skeleton import Advance, Skeleton, SpinDerivatives
-
-# The Coulomb norm of a product of primitives that (ia|F) leaves out. Single precision would cost 1e-5 hartree/bohr^2.
-THRESHOLD = 1e-9
+from dfjx.response.couplings import Couplings
+from dfjx.terms.skeleton import Advance, Skeleton
 
 
 class DirectSolver:
     """`batch` is the number of occupied orbitals whose (mu i|F) are held at once."""
 
-    def __init__(self, operator: OrbitalHessian, skeleton: Skeleton, batch: int) -> None:
-        """The skeleton has the right-hand sides, and the kernel of the operator's terms."""
-        self.operator, self.skeleton, self.batch = operator, skeleton, batch
-        self.system = operator.model.system
-        self._driver = HalfTransform(self.system, self.system.layout.fitting_basis)
-        self._held: tuple[SpinDerivatives, slice, dict[Batch, np.ndarray]] | None = None  # the last (mu i|F)
+    def __init__(self, system: System, skeleton: Skeleton, batch: int) -> None:
+        """The skeleton has the right-hand sides, and the kernel of the terms."""
+        self.system, self.skeleton, self.spins = system, skeleton, skeleton.spins
+        self.occupation, self.couplings = 2 / len(self.spins), Couplings(system, skeleton.spins, batch)
 
     def solve(self, advance: Advance) -> tuple[np.ndarray, np.ndarray]:
         """E_xy, and c'[x, spin, F]. The skeleton is used up, but for its spins."""
-        return self._coupled([self._uncoupled(index, advance) for index in range(len(self.skeleton.spins))])
+        skeleton = self.skeleton
+        responses = [self._uncoupled(index, advance) for index in range(len(self.spins))]
+        by_fit, projections = self._orthonormal(skeleton.by_fit), self._orthonormal(skeleton.by_potential)
+        fits = self._fits(projections - self._factorise(responses, by_fit))
+        by_fit, projections = by_fit.reshape(fits.shape), projections.reshape(fits.shape)
+        potentials = by_fit + fits @ self._kernel
+        second = skeleton.by_perturbations + by_fit @ fits.T + projections @ potentials.T
+        return second, self._orthonormal(potentials, transposed=True).reshape(skeleton.by_fit.shape)
 
-    def orbital_derivatives(
-        self, spin: SpinDerivatives, potentials: np.ndarray, reference: np.ndarray
-    ) -> np.ndarray:
-        """[x, basis function, orbital], for the occupied orbitals `reference`. The spin's B_ia are used up."""
-        for batch in reversed(self._batches(spin)):
-            for i, half in self._half_transformed(spin, batch, lambda _: None):
-                spin.fock_virtual[:, i] += potentials @ half[:, self._driver.columns].T @ spin.virtual
-        rotation = spin.occupied.T @ self.system.orthonormal.overlap @ reference
-        result = np.empty((len(potentials), *reference.shape), np.float32)
-        for x, (fock, overlap) in enumerate(zip(spin.fock_virtual, spin.overlap, strict=True)):
-            result[x] = spin.orbitals @ (np.hstack([-0.5 * overlap, -fock / spin.gaps]).T @ rotation)
-        return result
+    def angles(self, index: int, potentials: np.ndarray, fock: np.ndarray) -> np.ndarray:
+        """U[x, i, a] of one spin, in place of `fock`, which is B_ia."""
+        spin = self.spins[index]
+        for i, matrix in self.couplings.potentials(index, potentials):
+            fock[:, i] += matrix @ spin.virtual
+        fock /= -spin.gaps
+        return fock
 
-    def _batches(self, spin: SpinDerivatives) -> list[slice]:
-        count = -(-spin.count // self.batch)
-        return [slice(spin.count * k // count, spin.count * (k + 1) // count) for k in range(count)]
-
-    def _half_transformed(
-        self, spin: SpinDerivatives, batch: slice, advance: Advance
-    ) -> Iterator[tuple[int, np.ndarray]]:
-        """Each orbital i with (mu i|F), by the driver's columns, in an array that the next step overwrites."""
-        driver, count = self._driver, batch.stop - batch.start
-        if not (self._held and self._held[:2] == (spin, batch)):
-            self._held = None
-            blocks = {each: np.empty((len(spin.orbitals), count, each.size)) for each in driver.batches}
-            for _ in driver.half_transformed(spin.occupied[:, batch], THRESHOLD, into=blocks):
-                advance(0.5 * count / len(blocks))
-            self._held = spin, batch, blocks
-        half = np.empty((len(spin.orbitals), len(driver.functions)))
-        for i in range(count):
-            np.concatenate([block[:, i] for block in self._held[2].values()], axis=1, out=half)
-            yield batch.start + i, half
-            advance(0.5)
+    def inverse(self, blocks: list[np.ndarray]) -> list[np.ndarray]:
+        """By spin, U[x, i, a] with A U = -blocks. `solve` must have come first."""
+        projections = [
+            self.couplings.projections(index, (block * (-2 * self.occupation / spin.gaps)) @ spin.virtual.T)
+            for index, (spin, block) in enumerate(zip(self.spins, blocks, strict=True))
+        ]
+        fits = self._fits(self._orthonormal(np.stack(projections, axis=1)))
+        potentials = self._orthonormal(fits @ self._kernel, transposed=True).reshape(len(fits), len(blocks), -1)
+        return [self.angles(index, potentials[:, index], block.copy()) for index, block in enumerate(blocks)]
 
     def _uncoupled(self, index: int, advance: Advance) -> np.ndarray:
         """Adds to L_xy and L_xc what one spin's orbitals give in a fixed potential. Returns chi."""
-        skeleton, driver = self.skeleton, self._driver
-        spin, second, n = skeleton.spins[index], skeleton.by_perturbations, self.operator.occupation
+        skeleton, couplings = self.skeleton, self.couplings
+        spin, second, n = skeleton.spins[index], skeleton.by_perturbations, self.occupation
         size, share = len(second), 1 / sum(other.count for other in skeleton.spins)
         mixed = spin.fock_occupied.reshape(size, -1) @ spin.overlap.reshape(size, -1).T
         second -= n * (mixed + mixed.T)
-        columns = len(driver.functions)
-        response, projections = np.zeros((columns, columns)), np.zeros((size, columns))
-        integrals = np.empty((spin.orbitals.shape[1], columns))
-        for batch in self._batches(spin):
-            for i, half in self._half_transformed(spin, batch, lambda part: advance(share * part)):
-                np.matmul(spin.orbitals.T, half, out=integrals)
-                rotations = 2 * n * spin.fock_virtual[:, i] / spin.gaps[i]
-                second -= rotations @ spin.fock_virtual[:, i].T
-                projections += np.hstack([n * spin.overlap[:, i], rotations]) @ integrals
-                virtual = integrals[spin.count :]
-                virtual *= np.sqrt(2 * n / np.abs(spin.gaps[i]))[:, None]
-                linalg.add_squares(response, virtual, 1)
-                linalg.add_squares(response, virtual[spin.gaps[i] < 0], -2)  # virtual levels below this one
-        skeleton.by_potential[:, index] -= projections[:, driver.columns]
-        return linalg.mirrored(response)[np.ix_(driver.columns, driver.columns)]
+        response, projections = np.zeros((couplings.width,) * 2), np.zeros((size, couplings.width))
+        integrals = np.empty((spin.orbitals.shape[1], couplings.width))
+        for i, half in couplings.each(index, lambda part: advance(share * part)):
+            np.matmul(spin.orbitals.T, half, out=integrals)
+            rotations = 2 * n * spin.fock_virtual[:, i] / spin.gaps[i]
+            second -= rotations @ spin.fock_virtual[:, i].T
+            projections += np.hstack([n * spin.overlap[:, i], rotations]) @ integrals
+            virtual = integrals[spin.count :]
+            virtual *= np.sqrt(2 * n / np.abs(spin.gaps[i]))[:, None]
+            linalg.add_squares(response, virtual, 1)
+            linalg.add_squares(response, virtual[spin.gaps[i] < 0], -2)  # virtual levels below this one
+        skeleton.by_potential[:, index] -= projections[:, couplings.columns]
+        return linalg.mirrored(response)[np.ix_(couplings.columns, couplings.columns)]
 
-    def _coupled(self, responses: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    def _orthonormal(self, rows: np.ndarray, transposed: bool = False) -> np.ndarray:
         """In the basis that makes (F|G) the unit matrix, where the equations are well conditioned."""
-        skeleton, factor = self.skeleton, self.system.metric.factor
-        size, spins, functions = shape = skeleton.by_fit.shape
+        rows, factor = np.ascontiguousarray(rows), self.system.metric.factor
+        linalg.solve_rows(factor, rows.reshape(-1, len(factor)), transposed)
+        return rows
 
-        def orthonormal(rows: np.ndarray, transposed: bool = False) -> np.ndarray:
-            rows = np.ascontiguousarray(rows)
-            linalg.solve_rows(factor, rows.reshape(-1, functions), transposed)
-            return rows
-
-        kernel = orthonormal(orthonormal(skeleton.kernel.reshape(spins * functions, -1)).T)
-        del skeleton.kernel
+    def _factorise(self, responses: list[np.ndarray], by_fit: np.ndarray) -> np.ndarray:
+        """Returns chi times `by_fit`."""
+        _, spins, functions = by_fit.shape
+        kernel = self._orthonormal(self._orthonormal(self.skeleton.kernel.reshape(spins * functions, -1)).T)
+        del self.skeleton.kernel
         kernel.reshape(spins, functions, spins, functions)[:, range(functions), :, range(functions)] += 1
-        by_fit, projections = orthonormal(skeleton.by_fit), orthonormal(skeleton.by_potential)
-        matrix, right = np.empty_like(kernel), projections.copy()
+        matrix, screened = np.empty_like(kernel), np.empty_like(by_fit)
         for spin in range(spins):
-            response = orthonormal(orthonormal(responses.pop(0)).T)
+            response = self._orthonormal(self._orthonormal(responses.pop(0)).T)
             own = slice(spin * functions, (spin + 1) * functions)
             np.matmul(response, kernel[own], out=matrix[own])
-            right[:, spin] -= by_fit[:, spin] @ response
+            screened[:, spin] = by_fit[:, spin] @ response
         matrix.flat[:: len(matrix) + 1] += 1
-        by_fit, projections = by_fit.reshape(size, -1), projections.reshape(size, -1)
-        lu, pivots, _ = linalg.lapack().dgetrf(matrix.T, overwrite_a=True)
-        fits = linalg.lapack().dgetrs(lu, pivots, right.reshape(size, -1).T, trans=1)[0].T
-        potentials = by_fit + fits @ kernel
-        second = skeleton.by_perturbations + by_fit @ fits.T + projections @ potentials.T
-        return second, orthonormal(potentials, transposed=True).reshape(shape)
+        self._kernel, self._factors = kernel, linalg.lapack().dgetrf(matrix.T, overwrite_a=True)[:2]
+        return screened
+
+    def _fits(self, projections: np.ndarray) -> np.ndarray:
+        """gamma'[x, (spin, F)]."""
+        return linalg.lapack().dgetrs(*self._factors, projections.reshape(len(projections), -1).T, trans=1)[0].T

@@ -1,17 +1,19 @@
-"""The second derivatives of a converged DF-JX energy: the skeleton of every term, then the response."""
+"""The second derivatives of a converged energy: the skeleton of every term, then the response."""
 
 from collections.abc import Callable
-from functools import partial
+from copy import deepcopy
 
 import numpy as np
 
 from dfjx.errors import NoAnalyticHessian
+from dfjx.integrals.canonical import Canonical
 from dfjx.response.equations import DirectSolver
 from dfjx.response.integrals import add_field, add_integrals
-from dfjx.scf.orbital_hessian import OrbitalHessian
+from dfjx.response.orbital_level import OrbitalLevel, widened
 from dfjx.scf.wavefunction import Wavefunction
 from dfjx.solution import SecondDerivatives
-from dfjx.terms.skeleton import Skeleton
+from dfjx.terms.fitted_xc import FittedXc
+from dfjx.terms.skeleton import Advance, Skeleton
 
 SMALLEST_GAP = 1e-5  # hartree; below it the orbital energies of a converged SCF do not decide the response
 LARGEST_ERROR = 1e-4  # hartree/bohr^2
@@ -21,49 +23,83 @@ INTEGRALS_SHARE, EQUATIONS_SHARE = 0.45, 0.3  # of the time, for the progress
 def second_derivatives(
     wavefunction: Wavefunction, batch: int, report: Callable[[float], None] | None, with_orbitals: bool
 ) -> SecondDerivatives:
-    """`batch` is the number of occupied orbitals whose (mu i|F) are held at once."""
-    density = wavefunction.density
-    if not wavefunction.levels.reported.fitted:
-        raise NoAnalyticHessian("only `scheme: df-jx` has one")
-    if not density.factors[0].size:
-        raise NoAnalyticHessian("there are no electrons to respond")
-    if not wavefunction.converged:
-        raise NoAnalyticHessian("the SCF has not converged")
-    model, system, state = wavefunction.model, wavefunction.system, wavefunction.state
-    if system.orthonormal.dropped:
-        raise NoAnalyticHessian("the orbital basis is nearly dependent")
+    """`batch` is the number of occupied orbitals whose (mu i|F) are held at once.
+
+    A target that sees the orbital density sets out from the response of its guide, at the target's own orbitals.
+    """
+    spins = _canonical(wavefunction)
+    target, system, density = wavefunction.model, wavefunction.system, wavefunction.density
+    model = target.guide or target
+    state = model.build_without_residuals(density) if target.guide else wavefunction.state
     for term in model.terms:
         term.forget()
-    skeleton = Skeleton(system, wavefunction.canonical())
-    operator = OrbitalHessian(model, state, skeleton.spins)
-    if np.abs(operator.gaps).min(initial=1.0) < SMALLEST_GAP:
-        raise NoAnalyticHessian("an occupied and a virtual orbital have the same energy")
+    (xc,) = (term for term in model.terms if isinstance(term, FittedXc))
+    shared = [term for term in model.terms if term is not xc]
+    shares = [INTEGRALS_SHARE, EQUATIONS_SHARE, *(term.hessian_share for term in model.terms)]
+    if target.guide:
+        shares += [INTEGRALS_SHARE, *(term.hessian_share for term in target.interactions)]
+    step = _Progress(sum(shares), report).step
 
-    done, total = 0.0, INTEGRALS_SHARE + EQUATIONS_SHARE + sum(term.hessian_share for term in model.terms)
-
-    def advance(share: float, part: float) -> None:
-        nonlocal done
-        done += share * part
-        if report:
-            report(min(done / total, 1.0))
-
-    for term in model.terms:
-        term.add_second_derivatives(skeleton, model.electrons(state), partial(advance, term.hessian_share))
-    add_integrals(skeleton, system, state, partial(advance, INTEGRALS_SHARE))
+    skeleton, at = Skeleton(system, spins), model.electrons(state)
+    for term in shared:
+        term.add_second_derivatives(skeleton, at, step(term.hessian_share))
     add_field(skeleton, system, density.channels[0])
-    equations = DirectSolver(operator, skeleton, batch)
-    second, potentials = equations.solve(partial(advance, EQUATIONS_SHARE))
+    level = OrbitalLevel(wavefunction, state, deepcopy(skeleton), step(INTEGRALS_SHARE)) if target.guide else None
+    xc.add_second_derivatives(skeleton, at, step(xc.hessian_share))
+    add_integrals(skeleton, system, state, step(INTEGRALS_SHARE))
+    solver = DirectSolver(system, skeleton, batch)
+    second, potentials = solver.solve(step(EQUATIONS_SHARE))
 
+    orbitals, remaining = None, None
+    if level or with_orbitals:
+        angles = [solver.angles(n, potentials[:, n], spin.fock_virtual) for n, spin in enumerate(solver.spins)]
+        if level:
+            second, remaining = level.solve(solver, angles, step)
+        else:
+            orbitals = tuple(
+                spin.slopes(turns, spin.occupied.T @ system.orthonormal.overlap @ own).swapaxes(1, 2).copy()
+                for spin, turns, own in zip(solver.spins, angles, density.occupied, strict=True)
+            )
     error = _error(second[:-3, :-3], free=not model.level.method.fixed_frame)
     if not error < LARGEST_ERROR:
         raise NoAnalyticHessian(f"its own check shows an error of {error:.0e} hartree/bohr²")
-    orbitals = None
-    if with_orbitals:
-        spins = list(zip(skeleton.spins, potentials.swapaxes(0, 1), density.occupied, strict=True))
-        orbitals = tuple(equations.orbital_derivatives(*spin) for spin in spins[::-1])[::-1]
     second = 0.5 * (second + second.T)
     blocks = second[:-3, :-3].copy(), -second[:-3, -3:], -second[-3:, -3:]
-    return SecondDerivatives(*blocks, error, orbitals)
+    return SecondDerivatives(*blocks, error, orbitals, remaining)
+
+
+def _canonical(wavefunction: Wavefunction) -> list[Canonical]:
+    """Of the fitted level, unless there is a reason why this wave function has no analytic Hessian."""
+    levels = wavefunction.levels
+    if levels.reported is not levels.target:
+        raise NoAnalyticHessian("`scheme: one-shot` has none")
+    if levels.target.functional.vv10 and not levels.target.fitted:
+        raise NoAnalyticHessian("it does not cover non-local correlation")
+    if not wavefunction.density.factors[0].size:
+        raise NoAnalyticHessian("there are no electrons to respond")
+    if not wavefunction.converged:
+        raise NoAnalyticHessian("the SCF has not converged")
+    if wavefunction.system.orthonormal.dropped:
+        raise NoAnalyticHessian("the orbital basis is nearly dependent")
+    spins = wavefunction.canonical()
+    if not levels.target.fitted:
+        return [widened(spin, levels.target) for spin in spins]
+    if min(np.abs(spin.gaps).min(initial=1.0) for spin in spins) < SMALLEST_GAP:
+        raise NoAnalyticHessian("an occupied and a virtual orbital have the same energy")
+    return spins
+
+
+class _Progress:
+    def __init__(self, total: float, report: Callable[[float], None] | None) -> None:
+        self._done, self._total, self._report = 0.0, total, report
+
+    def step(self, share: float) -> Advance:
+        def advance(part: float) -> None:
+            self._done += share * part
+            if self._report:
+                self._report(min(self._done / self._total, 1.0))
+
+        return advance
 
 
 def _error(hessian: np.ndarray, free: bool) -> float:

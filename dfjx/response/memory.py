@@ -29,7 +29,7 @@ def batch_size(
     """For how many occupied orbitals (mu i|F) can be held at once, if the whole process has `memory` bytes."""
     fixed, per_orbital, occupied = _needs(molecule, method, threads, reference)
     if memory is None:
-        return max(occupied, 1)
+        return max(2 * occupied, 1)
     if memory < (least := least_bytes(molecule, method, threads, reference)):
         raise NoAnalyticHessian(f"it needs {least / 1e9:.2f} GB of memory")
     return max(int((memory - fixed) // per_orbital), 1)

@@ -22,6 +22,7 @@ from dfjx.terms.skeleton import by_spin
 from dfjx.terms.term import Change, Contribution, CoreTerm, Electrons, Level, Term
 
 SHORT_STEP = 1e-6  # hartree: the squared Coulomb norm of a change of density whose third order is negligible
+FINAL_SHARE = 0.5  # of the tolerance: the most error that terms may have in a state that is not loose
 
 Result = TypeVar("Result")
 Kind = TypeVar("Kind", bound=Term)
@@ -44,7 +45,7 @@ class Model:
         total = RunningPotential(system, self.hamiltonian, -system.layout.charges)
         self.potentials = total, RunningPotential(system)
         self.builds = 0
-        self.before_gradient = False  # the hint of that name for the terms
+        self.before_gradient, self.allowed_error = False, 0.0  # the hints of those names for the terms
         self._latest: State | None = None
         self._excess = 1.0  # of the last potential, which the errors of the next fit meet
 
@@ -65,11 +66,12 @@ class Model:
             mixed = mix(fits) if mix else None
         source = mixed.fits if mixed else fits
         fitted = np.array([fit.coefficients for fit in source])
-        at = Electrons(fitted, density, screening, self.before_gradient)
+        at = Electrons(fitted, density, screening, self.before_gradient, self.allowed_error)
         found, responses, focks, products = self._interact(at, len(density.factors))
         energies = {term.name: part.energy for term, part in zip(self.interactions, found, strict=True)}
         parts = self._energies(self.core, at) | fits[0].energies(self.system.layout.charges) | energies
-        state = State(density, parts, focks, fits, responses, found, loose)
+        is_rough = sum(part.error for part in found) > FINAL_SHARE * self.system.tolerance
+        state = State(density, parts, focks, fits, responses, found, loose or is_rough)
         if mixed:
             parts[FittedXc.name] += _first_order(responses, source, fits)
             return replace(state, mixed=mixed)

@@ -16,9 +16,10 @@ from dfjx.machine import linalg
 from dfjx.scf.diis import Diis
 from dfjx.scf.gaps import doubtful_gap, has_gap
 from dfjx.scf.iteration import LOOSE_FLOOR, Iterator, Pulay
-from dfjx.scf.model import Model
+from dfjx.scf.model import FINAL_SHARE, Model
 from dfjx.scf.problem import Problem
 from dfjx.scf.state import Mix, Prediction, State
+from dfjx.terms.term import Level
 
 FIRST_GUIDE_ERROR = 5e-3  # about what separates the two models anyway
 GUIDE_SHARE = 0.02  # of the target's error: how far the corrected guide is converged
@@ -26,6 +27,8 @@ LOOSE_TARGET_ERROR = 2e-2  # a build of the target may be loose if the one befor
 BUDGET_SHARE = 0.4  # corrections save time but cost builds, so they get only this share of them
 SLOW_CORRECTION = 0.5  # they are given up if two in a row leave more of the error than this
 LEFT_OVER = 0.03  # the share of the error that a correction may be hoped to leave
+ROUGH_SHARE = 0.2  # of the error that is hoped for: what a build may be off by
+FIRST_ERROR = 1.0  # stands for the error before the first build from free atoms
 LEAST_GAP = 0.04  # hartree; a narrower gap of the guide is widened to this, to keep the target's state
 EXCHANGE_SHIFT = 0.07  # hartree, times the share of exact exchange at long range; needs the fewest builds
 STEADYING_SHIFT = 0.1  # hartree; added to the gap if the corrected guide does not converge
@@ -71,9 +74,7 @@ def iterate_two_level(problem: Problem, guide: Model, raw: State, inner: Iterato
     """
     outer, errors, shifts = Diis(), [np.inf, np.inf], _level_shifts(problem, problem.model, raw)
     while True:
-        problem.model.before_gradient = problem.wants_gradient and LEFT_OVER * errors[-1] < problem.tolerance
-        true = problem.build(problem.model, raw.density, "orbital density", loose)
-        problem.model.before_gradient = False
+        true = _true_state(problem, raw.density, loose, errors[-1])
         stalled = true.error > max(SLOW_CORRECTION**2 * errors[-2], problem.tolerance)
         if problem.is_converged(true) or stalled or problem.builds > BUDGET_SHARE * problem.budget:
             return true
@@ -85,7 +86,7 @@ def iterate_two_level(problem: Problem, guide: Model, raw: State, inner: Iterato
             model = _relaxed(problem, CorrectedGuide(guide, true, raw, shifts), true, start, outer, inner)
         if not model:
             return true
-        if problem.predicts and not loose:
+        if problem.predicts and not true.loose:
             prediction = _prediction(problem, true, model.raw.density, errors[-1])
             if _is_accurate(problem, true, prediction):
                 return replace(true, prediction=prediction)
@@ -97,6 +98,17 @@ def iterate_two_level(problem: Problem, guide: Model, raw: State, inner: Iterato
                 outer, errors = Diis(), [np.inf, np.inf]
 
 
+def _true_state(problem: Problem, density: Density, loose: bool, error_before: float) -> State:
+    """A build of the target, whose terms hear what the error before it lets them expect."""
+    model, expected = problem.model, LEFT_OVER * (FIRST_ERROR if loose and np.isinf(error_before) else error_before)
+    model.before_gradient = problem.wants_gradient and expected < problem.tolerance
+    model.allowed_error = max(ROUGH_SHARE * expected if expected < np.inf else 0, FINAL_SHARE * problem.tolerance)
+    try:
+        return problem.build(model, density, "orbital density", loose)
+    finally:
+        model.before_gradient, model.allowed_error = False, 0.0
+
+
 def _relaxed(
     problem: Problem, model: CorrectedGuide, true: State, raw: State, outer: Diis, inner: Iterator
 ) -> CorrectedGuide | None:
@@ -104,7 +116,7 @@ def _relaxed(
     # The true residual is that of the correction's error, so DIIS can mix corrections too.
     outer.add(model.corrections, true.residuals)
     model.corrections = outer.extrapolate()
-    tolerance = max(GUIDE_SHARE * true.error, 0.3 * problem.tolerance, LOOSE_FLOOR * true.loose)
+    tolerance = max(GUIDE_SHARE * true.error, 0.3 * problem.tolerance, LOOSE_FLOOR * raw.loose)
     state = inner.iterate(model, model.corrected(raw), tolerance, "corrected DF-JX")
     return model if state.error < max(tolerance, 0.3 * true.error) else None
 
@@ -123,8 +135,12 @@ def _linear(matrices: list[np.ndarray], density: Density) -> float:
     return sum(float(np.vdot(matrix @ factor, factor)) for matrix, factor in pairs)
 
 
+def exchange_shift(target: Level) -> float:
+    return max(EXCHANGE_SHIFT * sum(share for share, _ in target.functional.exact_exchange), 0.0)
+
+
 def _level_shifts(problem: Problem, target: Model, raw: State) -> list[float]:
-    least = max(EXCHANGE_SHIFT * sum(share for share, _ in target.level.functional.exact_exchange), 0.0)
+    least = exchange_shift(target.level)
     if has_gap(problem, raw, LEAST_GAP):
         return [least] * len(raw.focks)
     shifts = []

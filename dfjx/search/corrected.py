@@ -13,7 +13,8 @@ from dfjx.search.curvature import DISPLACEMENT, Curvature, rigid_slopes
 from dfjx.search.motions import rigid_motions
 from dfjx.search.surface import Point
 from dfjx.search.symmetry import point_group
-from dfjx.search.vibrations import WAVENUMBER, isotope_masses, normal_modes
+from dfjx.search.vibrations import isotope_masses, normal_modes
+from dfjx.units import WAVENUMBER
 
 SOFT = 300.0  # cm⁻¹; below this the grid, which lacks the molecule's symmetry, has a say in a frequency
 # cm⁻¹ by which the orbitals' relaxation may shift a mode: one that is displaced alone has that taken out.

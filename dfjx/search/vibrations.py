@@ -9,8 +9,8 @@ from ase.data import atomic_masses_common
 from dfjx.search.curvature import Curvature, central_differences, vibrational_directions
 from dfjx.search.motions import with_fixed_sign
 from dfjx.search.surface import Point, Surface
+from dfjx.units import WAVENUMBER
 
-WAVENUMBER = 5140.4871  # cm⁻¹ of a curvature of one hartree / (bohr² amu)
 INTENSITY = 974.8801  # km/mol of a squared dipole derivative of one e² / amu
 NOISE_WAVENUMBER = 20.0  # cm⁻¹; the grid alone can make a free rotation this imaginary
 ESCAPE_GAIN = 1e-3  # hartree; what a step off a saddle should gain, for forces beyond any criterion

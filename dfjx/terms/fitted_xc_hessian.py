@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dfjx.grid.molecular import Blocks, Grid
+from dfjx.grid.molecular import Grid
 from dfjx.integrals.primitives import Shells
 from dfjx.integrals.setup import System
 from dfjx.kernels import kernel
 from dfjx.machine import linalg
 from dfjx.machine.threads import blas_threads
-from dfjx.terms.skeleton import Advance, Skeleton, add_for_own_atom
+from dfjx.terms.skeleton import Advance, Skeleton, add_for_own_atom, with_owner
 from dfjx.xc.evaluator import Evaluator
 
 NEGLIGIBLE = 1e-7  # hartree: an element of the kernel on one block of points
@@ -31,14 +31,11 @@ def add_grid_derivatives(
     atoms, spins = len(system.centres), len(coefficients)
     by_fit, all_moved = skeleton.by_fit[: 3 * atoms], np.zeros((3, spins, sources.functions))
     for owner in range(atoms):
-        own = slice(*np.searchsorted(blocks.owner, [owner, owner + 1]))
         with blas_threads(1):
-            nuclear, mixed, moved = work.add(
-                Blocks(blocks.points[own], blocks.weights[own], blocks.owner[own])
-            )
-        nuclear = _with_owner(_with_owner(nuclear, owner).T, owner)
+            nuclear, mixed, moved = work.add(blocks.of(owner))
+        nuclear = with_owner(with_owner(nuclear, owner).T, owner)
         skeleton.nuclear[:] += 0.5 * (nuclear + nuclear.T)
-        by_fit += _with_owner(mixed, owner).reshape(by_fit.shape)
+        by_fit += with_owner(mixed, owner).reshape(by_fit.shape)
         moved = sources.from_grid(moved).reshape(all_moved.shape)
         by_fit[3 * owner : 3 * owner + 3] -= moved
         all_moved += moved
@@ -47,10 +44,3 @@ def add_grid_derivatives(
     half = work.kernel.reshape(skeleton.kernel.shape)
     skeleton.kernel += half
     skeleton.kernel += half.transpose(2, 3, 0, 1)
-
-
-def _with_owner(rows: np.ndarray, owner: int) -> np.ndarray:
-    """Moving the points with their owner is the same as moving all other atoms the other way."""
-    by_atom = rows.reshape(len(rows) // 3, 3, -1)
-    by_atom[owner] -= by_atom.sum(axis=0)
-    return by_atom.reshape(rows.shape)

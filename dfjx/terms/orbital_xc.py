@@ -12,7 +12,8 @@ from dfjx.grid.molecular import Blocks
 from dfjx.integrals.density import Density
 from dfjx.integrals.orbital_pass import Localiser, Thresholds, empty_potential, orbital_pass
 from dfjx.integrals.setup import System
-from dfjx.terms.term import Contribution, Electrons, Level, Term
+from dfjx.terms.skeleton import Advance
+from dfjx.terms.term import Bending, Contribution, Electrons, Level, Paths, Term
 from dfjx.xc.evaluator import Evaluator
 
 
@@ -56,18 +57,23 @@ class OrbitalGridTerm(Term):
         return Contribution(energy, by_orbitals=[a @ u.T for a, u in zip(products, rotations, strict=True)])
 
     def apply(self, at: Electrons, columns: list[np.ndarray]) -> list[np.ndarray]:
+        return [matrix @ spin for matrix, spin in zip(self.matrices(at), columns, strict=True)]
+
+    def matrices(self, at: Electrons) -> list[np.ndarray]:
+        """V by spin."""
         if not self.held_at(at):
             self.evaluate(at)
         held = self._held
         assert held
         if held.matrices is None:
-            none, thresholds = [spin[:, :0] for spin in columns], Thresholds.for_levels(at.screening)
+            none, thresholds = [spin[:, :0] for spin in at.orbital.factors], Thresholds.for_levels(at.screening)
             held.matrices = self.grid_pass(held.blocks, none, thresholds).matrices(held.values)
-        return [matrix @ spin for matrix, spin in zip(held.matrices, columns, strict=True)]
+        return held.matrices
 
 
 class OrbitalXc(OrbitalGridTerm):
     name, step = "exchange_correlation", "orbital_xc"
+    hessian_share = 2.0
 
     @classmethod
     def applies(cls, system: System, level: Level) -> bool:
@@ -98,3 +104,10 @@ class OrbitalXc(OrbitalGridTerm):
             work = self.grid_pass(grid.blocks, orbitals, Thresholds.for_forces(screening))
             gradient = work.gradient(self.evaluator, None, energies)
         return gradient + grid.weight_gradient(energies, screening.single_orbital)
+
+    def along(self, at: Electrons, paths: Paths, advance: Advance) -> Bending:
+        from dfjx.terms.orbital_xc_paths import grid_bending
+
+        matrices = self.matrices(at)
+        orbitals, rotations = self.localised(at.orbital.factors)
+        return grid_bending(self.system, self.evaluator, orbitals, rotations, matrices, paths, advance)

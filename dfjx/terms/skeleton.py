@@ -22,6 +22,7 @@ class SpinDerivatives(Canonical):
     def __init__(self, spin: Canonical, perturbations: int) -> None:
         super().__init__(spin.energies, spin.orbitals, count := spin.count)
         self.occupied, self.virtual = np.ascontiguousarray(self.occupied), np.ascontiguousarray(self.virtual)
+        self.levels = np.diag(self.energies[:count])  # epsilon_ij
         self.overlap = np.zeros((perturbations, count, count))  # S^x_ij
         self.fock_occupied = np.zeros_like(self.overlap)  # F^x_ij - epsilon_i S^x_ij
         self.fock_virtual = np.zeros((perturbations, *self.gaps.shape))  # F^x_ia - epsilon_i S^x_ia
@@ -34,7 +35,12 @@ class SpinDerivatives(Canonical):
         own, moved = self.orbitals[functions], rows @ self.orbitals
         overlap = np.vstack([own, moved])[:, : self.count].T @ np.vstack([moved, own])
         self.overlap[x] += overlap[:, : self.count]
-        self._add(x, -self.energies[: self.count, None] * overlap)
+        self._add(x, -self.levels @ overlap)
+
+    def slopes(self, angles: np.ndarray, rotation: np.ndarray) -> np.ndarray:
+        """[x, orbital, basis function] in single precision, of the occupied orbitals times `rotation`."""
+        whole = np.concatenate([-0.5 * self.overlap, angles], axis=2, dtype=np.float32)
+        return (rotation.T.astype(np.float32) @ whole) @ self.orbitals.T.astype(np.float32)
 
     def _add(self, x: int, block: np.ndarray) -> None:
         self.fock_occupied[x] += block[:, : self.count]
@@ -71,3 +77,10 @@ def add_for_own_atom(target: np.ndarray, values: np.ndarray, first_function: np.
     """Adds values[axis, spin, F] to target[coordinate, spin, F] at the coordinates of the atom that F is on."""
     for atom, (start, end) in enumerate(zip(first_function[:-1], first_function[1:], strict=True)):
         target[3 * atom : 3 * atom + 3, :, start:end] += values[..., start:end]
+
+
+def with_owner(rows: np.ndarray, owner: int) -> np.ndarray:
+    """For rows by coordinate: moving grid points with their owner is the same as moving all other atoms back."""
+    by_atom = rows.reshape(len(rows) // 3, 3, -1)
+    by_atom[owner] -= by_atom.sum(axis=0)
+    return by_atom.reshape(rows.shape)

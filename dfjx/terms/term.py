@@ -41,6 +41,7 @@ class Electrons:
     density: Density | None  # None for the initial guess, which only a fitted level sees
     screening: Screening
     before_gradient: bool = False  # a hint: the gradient at this density is likely to be asked for next
+    allowed_error: float = 0.0  # of the SCF's residual, which a term may use up to save time
 
     @property
     def orbital(self) -> Density:
@@ -68,6 +69,7 @@ class Contribution:
     by_fit: np.ndarray | None = None  # dE/dgamma, shaped as gamma
     by_density: list[np.ndarray] | None = None  # dE/dD by spin; restricted: one, by the total density
     by_orbitals: list[np.ndarray] | None = None  # dE/dD @ factor by spin, where the whole matrix costs more
+    error: float = 0.0  # the part of `allowed_error` that it has used
 
     def __sub__(self, other: "Contribution") -> "Contribution":
         by_density, by_orbitals = (
@@ -76,6 +78,22 @@ class Contribution:
         )
         by_fit = None if self.by_fit is None else self.by_fit - other.by_fit
         return Contribution(self.energy - other.energy, by_fit, by_density, by_orbitals)
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Straight lines from the present density, along each of which its factors change."""
+
+    factors: list[np.ndarray]  # by spin: their slopes [path, orbital, basis function], in single precision
+    moving: bool  # whether the first paths also move the nuclear coordinates, one each; if not, 1 % will do
+
+
+@dataclass(frozen=True, eq=False)
+class Bending:
+    """A term's derivatives along `Paths`."""
+
+    second: np.ndarray  # of the energy, [path, path]
+    by_orbitals: list[np.ndarray]  # of the contribution of that name, shaped as the paths' factors
 
 
 class Term:
@@ -119,6 +137,10 @@ class Term:
 
     def add_second_derivatives(self, skeleton: Skeleton, at: Electrons, advance: Advance) -> None:
         """Those at fixed gamma and D, by the nuclei and by gamma."""
+        raise NoAnalyticHessian(f"it does not cover the term {self.name}")
+
+    def along(self, at: Electrons, paths: Paths, advance: Advance) -> Bending:
+        """In place of `add_second_derivatives`, for a term that returns `by_orbitals`."""
         raise NoAnalyticHessian(f"it does not cover the term {self.name}")
 
     def results(self, at: Electrons) -> tuple[dict[str, Any], list[str]]:

@@ -23,6 +23,7 @@ template <class V> struct BasisValues {
     };
     struct Radial {
         alignas(64) double power[POWERS][BLOCK];  // sum_k c_k q_k^n exp(-q_k r^2)
+        int first, last;                          // its primitives
     };
     const Shells& basis;
     int components, powers;
@@ -77,6 +78,7 @@ template <class V> struct BasisValues {
                 while (last < basis.first_primitive[shell + 1] && least < basis.reach[last]) ++last;
                 if (last == first) continue;
                 radial.resize(std::max(radial.size(), kept + 1));
+                radial[kept].first = first, radial[kept].last = last;
                 bool is_faint = least * basis.exponents[first] > faint;
                 if (is_faint) sum_primitives<Floats>(first, last, narrowed, radial[kept]);
                 else sum_primitives<Doubles>(first, last, distance2, radial[kept]);
@@ -106,6 +108,7 @@ template <class V> struct BasisValues {
                 if (m == size) continue;
                 for (m = 0; m < size; ++m, ++kept_rows) functions[kept_rows] = functions[row + m], norms[kept_rows] = norms[row + m];
                 if (kept_shells < shell) std::memcpy(&radial[kept_shells], &radial[shell], powers * sizeof radial[0].power[0]);
+                radial[kept_shells].first = radial[shell].first, radial[kept_shells].last = radial[shell].last;
                 ++group.shells, ++kept_shells;
             }
         }
@@ -113,12 +116,26 @@ template <class V> struct BasisValues {
         functions.resize(kept_rows), norms.resize(kept_rows);
     }
 
+    // The same shells and primitives at nearby points, in double precision, for all atoms but one.
+    void move(const double* block_points, int skipped) {
+        points = block_points;
+        Radial* next = radial.data();
+        for (const Group& group : groups) {
+            Radial* own = std::exchange(next, next + group.shells);
+            if (group.atom == skipped) continue;
+            alignas(64) double distance2[BLOCK];
+            Doubles R[3];
+            for (int i = 0; i < BLOCK; i += LANES) displacement(points, i, basis.centres + 3 * group.atom, R), store(distance2 + i, norm2(R));
+            for (; own < next; ++own) sum_primitives<Doubles>(own->first, own->last, distance2, *own);
+        }
+    }
+
     // Calls body(group, l, i, R, H, the group's radial functions, its first row) for each vector of points.
-    template <class F> INLINE void each_vector(F body) const {
+    template <class F> INLINE void each_vector(F body, int skipped_atom) const {
         int row = 0, shell = 0;
         for (const Group& group : groups) {
             each_fixed<MAX_L + 1>([&](auto l) LAMBDA {
-                if (l != group.l) return;
+                if (l != group.l || group.atom == skipped_atom) return;
                 for (int i = 0; i < BLOCK; i += LANES) {
                     Doubles R[3], H[HARMONICS];
                     displacement(points, i, basis.centres + 3 * group.atom, R);
@@ -139,7 +156,7 @@ template <class V> struct BasisValues {
     }
 
     // Calls put(row, i, components) for each function and vector of points.
-    template <class F> INLINE void each_value(F put) const {
+    template <class F> INLINE void each_value(F put, int skipped_atom = -1) const {
         each_vector([&](const Group& group, auto l, int i, const Doubles* R, const Doubles* H, const Radial* f, int row) LAMBDA {
             constexpr int SIZE = 2 * l + 1;
             Doubles slopes[3][SHELL_SIZE], r2 = norm2(R);
@@ -159,7 +176,7 @@ template <class V> struct BasisValues {
                     put(row + s * SIZE + m, i, result);
                 }
             }
-        });
+        }, skipped_atom);
     }
 
     // Adds the derivative of sum(weights * values) by the position of each atom. The weights' rows lie `stride` apart.
@@ -167,7 +184,6 @@ template <class V> struct BasisValues {
         Doubles total[3] = {};
         each_vector([&](const Group& group, auto l, int i, const Doubles* R, const Doubles* H, const Radial* f, int row) LAMBDA {
             constexpr int SIZE = 2 * l + 1;
-            if (group.atom == owner) return;  // it moves with the points
             for (int c = 0; c < components; ++c) {
                 bool second = c >= GRAD_X && c <= GRAD_Z;
                 Doubles U[3][SIZE] = {}, G[3][HARMONICS], X[taylor_count(2)];
@@ -195,6 +211,6 @@ template <class V> struct BasisValues {
                 double slope = sum(std::exchange(total[x], Doubles{}));
                 gradient[3 * group.atom + x] -= slope, gradient[3 * owner + x] += slope;
             }
-        });
+        }, owner);  // which moves with the points
     }
 };

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 from cython.parallel cimport prange
 
 from arrays cimport doubles, ints
+from blas cimport Gemms, gemms_of
 from blocks cimport Blocks, Functional, fill_blocks, fill_functional
+from cells cimport Partition, partition_of
 from sources cimport Sources, fill_sources
 
 
@@ -22,17 +23,6 @@ cdef extern from "grid/fitted_response.hpp" nogil:
         const double* coefficients
         const double* reach
         const double* spherical
-    struct Partition:
-        int atoms
-        const double* centres
-        const double* inverse_width
-        const double* width_slope
-        const double* size
-        const double* clear
-        double edge
-    struct Gemms:
-        void* sgemm
-        void* dgemm
     struct ResponsePass:
         Sources sources
         Shells basis
@@ -46,10 +36,6 @@ cdef extern from "grid/fitted_response.hpp" nogil:
     cppclass RowLocks:
         void serve(ResponsePass&) except +
     void response_slot(const ResponsePass&, int, double*, double*, double*) except +
-
-
-cdef void* address(object capsule) except NULL:
-    return PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
 
 
 cdef class Pass:
@@ -72,11 +58,8 @@ cdef class Pass:
             ints(shells.first_primitive), doubles(shells.exponents), doubles(shells.coefficients), doubles(shell_reach),
             doubles(shells.spherical),
         )
-        self.work.partition = Partition(
-            len(centres), doubles(centres), doubles(cells.inverse_width), doubles(cells.width_slope),
-            doubles(cells.size), doubles(cells.clear), cells.edge,
-        )
-        self.work.gemm, self.work.negligible = Gemms(address(gemms[0]), address(gemms[1])), negligible
+        self.work.partition = partition_of(cells)
+        self.work.gemm, self.work.negligible = gemms_of(gemms), negligible
         self.work.coefficients, self.work.sources.reach = doubles(coefficients), doubles(reach)
         self.work.kernel = doubles(self.kernel)
         self.locks.serve(self.work)

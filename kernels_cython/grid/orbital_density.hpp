@@ -33,7 +33,7 @@ struct OrbitalPass {
     double* applied[2];         // by spin: V L, in a part for each thread
     double* matrix[2];          // by spin: with its transpose, V. This needs the potential, and no orbitals
     bool forces, single_forces;
-    std::mutex* locks;          // by row of `matrix`
+    std::mutex* locks;          // by row of a matrix that the threads share
 };
 
 class OrbitalBlock {
@@ -66,15 +66,16 @@ class OrbitalBlock {
         if (!pass.applied[0] && !pass.forces) return;
         for (int spin = 0; spin < spins; ++spin) {
             for (Row& orbital : orbitals[spin]) orbital.norm = weigh(potential[spin], orbital, orbital);
-            if (pass.forces && pass.single_forces) add_forces(spin, singles, single_forces, pass.grid.owner[block], result + 1);
-            else if (pass.forces) add_forces(spin, doubles, wide_forces, pass.grid.owner[block], result + 1);
+            const int owner = pass.grid.owner[block];
+            if (pass.forces && pass.single_forces) basis.add_forces(force_weights_of(spin, orbitals[spin], singles, single_forces, owner), stride, owner, result + 1);
+            else if (pass.forces) basis.add_forces(force_weights_of(spin, orbitals[spin], doubles, wide_forces, owner), stride, owner, result + 1);
         }
         if (!pass.applied[0]) return;
         std::sort(rows.begin(), rows.end());
         for (int spin = 0; spin < spins; ++spin) add_applied(spin);
     }
 
-  private:
+  protected:
     struct Storage {
         std::vector<float> single;
         std::vector<double> wide;
@@ -240,13 +241,13 @@ class OrbitalBlock {
     }
 
     // The forces on the functions are those of sum_mu phi_mu . Y_mu, with Y = L Z.
-    template <class V> void add_forces(int spin, Combinations<V>& sums, std::vector<Scalar<V>>& buffer, int owner, double* gradient) {
+    template <class V> const Scalar<V>* force_weights_of(int spin, const std::vector<Row>& Z, Combinations<V>& sums, std::vector<Scalar<V>>& buffer, int owner) {
         const Orbitals& own = pass.orbitals[spin];
         const int count = rows.size();
         Scalar<V>* Y = aligned_room(buffer, size_t(count + TILE) * stride);
         for (int first = 0; first < count; first += TILE) {
             if (basis.owns(owner, rows[first].index) && basis.owns(owner, rows[std::min(first + TILE, count) - 1].index)) continue;
-            for (const Row& orbital : orbitals[spin]) {
+            for (const Row& orbital : Z) {
                 double weight[TILE] = {}, largest = 0;
                 for (int t = 0; t < std::min(TILE, count - first); ++t) {
                     weight[t] = own.coefficients[int64_t(rows[first + t].index) * own.tiles * TILE + orbital.index];
@@ -257,7 +258,7 @@ class OrbitalBlock {
             sums.close(Y + size_t(first) * stride);
         }
         sums.run(depth, stride);
-        basis.add_forces(Y, stride, owner, gradient);
+        return Y;
     }
 };
 
@@ -269,5 +270,5 @@ inline void orbital_slot(const OrbitalPass& pass, int slot, int thread, double* 
 
 struct RowLocks {
     std::vector<std::mutex> locks;
-    void serve(OrbitalPass& pass) { pass.locks = (locks = std::vector<std::mutex>(pass.basis.size)).data(); }
+    void serve(OrbitalPass& pass) { pass.locks = (locks = std::vector<std::mutex>(3 * pass.basis.size)).data(); }
 };

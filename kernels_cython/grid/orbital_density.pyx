@@ -1,15 +1,17 @@
-"""A functional of the orbital density. See grid/orbital_density.hpp."""
+"""A functional of the orbital density. See grid/orbital_density.hpp, and grid/orbital_response.hpp for its changes."""
 
 import numpy as np
 
 from cython.parallel cimport prange, threadid
 
-from arrays cimport doubles, ints, summed
+from arrays cimport doubles, floats, ints, summed
+from blas cimport Gemms, gemms_of
 from blocks cimport BLOCK, Blocks, Functional, fill_blocks, fill_functional
+from cells cimport Partition, partition_of
 
 
-cdef extern from "grid/orbital_density.hpp" nogil:
-    const int TILE
+cdef extern from "grid/orbital_response.hpp" nogil:
+    const int TILE, PATH_UNIT
     const double LARGEST_PARTNER
     struct Shells:
         int atoms, size
@@ -41,9 +43,20 @@ cdef extern from "grid/orbital_density.hpp" nogil:
         void* locks
     cppclass RowLocks:
         void serve(OrbitalPass&) except +
+    struct Paths:
+        Partition partition
+        Gemms gemm
+        int count, padded
+        bint moving
+        const float* changes[2]
+        const float* largest[2]
+        double* answers[2]
+        double* slopes[2]
+        double negligible, negligible_answer, negligible_direction
     void orbital_slot(const OrbitalPass&, int, int, double*) except +
+    void path_slot(const OrbitalPass&, const Paths&, int, double*, double*) except +
 
-TILE_SIZE = TILE
+TILE_SIZE, PATHS_AT_ONCE = TILE, PATH_UNIT
 
 
 cdef class Pass:
@@ -116,6 +129,30 @@ cdef class Pass:
         self.work.energies, self.work.forces = doubles(energies), True
         self.work.single_forces = self.work.single > 0
         return 2 * self.run(evaluator, potential)[1:].reshape(-1, 3)
+
+    def add_paths(self, evaluator, blocks, cells, gemms, int count, changes, largest, answers, slopes, thresholds):
+        """Adds to `answers`, and to `slopes` unless that is None. Returns `second` and `nuclear` for these blocks."""
+        cdef Paths paths
+        cdef int slot
+        cdef Py_ssize_t coordinates = 3 * self.work.basis.atoms
+        paths.partition, paths.gemm, paths.count = partition_of(cells), gemms_of(gemms), count
+        paths.negligible, paths.negligible_answer, paths.negligible_direction = thresholds
+        paths.padded = changes[0].shape[2]
+        self.work.forces = paths.moving = slopes is not None
+        for spin in range(self.work.xc.spins):
+            paths.changes[spin], paths.largest[spin] = floats(changes[spin]), floats(largest[spin])
+            self.work.applied[spin] = paths.answers[spin] = doubles(answers[spin])
+            paths.slopes[spin] = doubles(slopes[spin] if paths.moving else None)
+        fill_functional(&self.work.xc, evaluator, self.needs, self.work.xc.spins)
+        fill_blocks(&self.work.grid, blocks, self.threads)
+        self.work.grid.slots = min(self.threads, self.work.grid.count)
+        self.locks.serve(self.work)
+        parts = np.zeros((self.work.grid.slots, count, count)), np.zeros((self.work.grid.slots, coordinates, coordinates))
+        cdef double* second = doubles(parts[0])
+        cdef double* nuclear = doubles(parts[1])
+        for slot in prange(self.work.grid.slots, nogil=True, schedule="dynamic", num_threads=self.threads):
+            path_slot(self.work, paths, slot, second + slot * count * count, nuclear + slot * coordinates * coordinates)
+        return [part.sum(axis=0) for part in parts]
 
     def run(self, evaluator, potential):
         cdef int slot

@@ -6,26 +6,12 @@ from cython.parallel cimport prange
 
 from arrays cimport doubles
 from blocks cimport Blocks, fill_blocks
+from cells cimport Partition, partition_of
 
 
 cdef extern from "grid/partition.hpp" nogil:
-    struct Partition:
-        int atoms
-        const double* centres
-        const double* inverse_width
-        const double* width_slope
-        const double* size
-        const double* clear
-        double edge
     void partition_slot(const Partition&, const Blocks&, int, bint, double*) except +
     void weight_gradient_slot(const Partition&, const Blocks&, int, bint, const double*, double*) except +
-
-
-cdef Partition partition_of(cells) except *:
-    return Partition(
-        len(cells.centres), doubles(cells.centres), doubles(cells.inverse_width), doubles(cells.width_slope),
-        doubles(cells.size), doubles(cells.clear), cells.edge,
-    )
 
 
 def weights(cells, grid, bint single_precision, int threads):

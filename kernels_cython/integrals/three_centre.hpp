@@ -1,4 +1,4 @@
-// Three-centre integrals (mu nu|P) for a batch of auxiliary functions, and their transformation to orbitals.
+// Three-centre integrals (mu nu|P) for a batch of auxiliary functions.
 //
 //   (mu nu|P) = sum over products of primitives, sum_tuv E[tuv][mu nu] X[tuv][P]
 //
@@ -19,24 +19,33 @@ struct ShellPairs {
     const int *atom, *first_function;   // by shell; the second has an end
     const int *first_partner, *partner; // the pairs of each shell in rising order, so those in which it is `a` first
     const int *a, *b, *first_product;   // by pair
-    const int64_t* first_row;           // by pair
+    const int64_t* first_row[2];        // by pair, and the end: among those in single and in double precision
+    const double* magnitude;            // by pair: about its Coulomb norm
     const int *i, *j;                   // by product: its primitives
     const double* overlap;
     const int *first_cartesian;         // by primitive, into the next
     const int* first_entry;             // by Cartesian primitive: its entries in Primitives
 
     int size(int shell) const { return first_function[shell + 1] - first_function[shell]; }
+    bool is_wide(int pair) const { return first_row[1][pair + 1] > first_row[1][pair]; }
 };
 
 struct ThreeCentrePass {
     Primitives basis;
     ShellPairs pairs;
-    AuxiliaryBatch batch;
+    AuxiliaryBatch batch, single_batch;
     Gemms gemm;
     int first, end;  // the pairs whose integrals are held at once
     int slots;       // that they are dealt to
 
-    int64_t row(int pair) const { return pairs.first_row[pair] - pairs.first_row[first]; }
+    int64_t row(int pair) const { return pairs.first_row[pairs.is_wide(pair)][pair] - pairs.first_row[pairs.is_wide(pair)][first]; }
+    const AuxiliaryBatch& batch_in(float) const { return single_batch; }
+    const AuxiliaryBatch& batch_in(double) const { return batch; }
+};
+
+struct HeldIntegrals {  // [row][column]
+    float* narrow;
+    double* wide;
 };
 
 // An array that keeps its room and is not cleared.
@@ -120,7 +129,7 @@ struct PairBlock {
     }
 };
 
-// Writes integrals[row][column] for the pairs of one slot.
+// Writes integrals[row][column] for the pairs of one slot that have this precision.
 template <class V> void integral_slot(const ThreeCentrePass& pass, int slot, Scalar<V>* integrals) {
     using S = Scalar<V>;
     FlushToZero guard;
@@ -128,6 +137,7 @@ template <class V> void integral_slot(const ThreeCentrePass& pass, int slot, Sca
     Scratch<S> potentials, expansions;
     int columns = pass.batch.columns;
     for (int pair = pass.first + slot; pair < pass.end; pair += pass.slots) {
+        if (pass.pairs.is_wide(pair) != (sizeof(S) == 8)) continue;
         PairBlock block(pass, pair, expansion);
         int first = pass.pairs.first_product[pair], last = pass.pairs.first_product[pair + 1] - 1, depth = 0;
         int moments = taylor_count(pass.basis.l[pass.pairs.i[first]] + pass.basis.l[pass.pairs.j[first]]);
@@ -136,43 +146,10 @@ template <class V> void integral_slot(const ThreeCentrePass& pass, int slot, Sca
         for (int n = first; n <= last; ++n) {
             block.select(n);
             block.write_expansion(E + depth * block.rows);
-            auxiliary_potentials<V>(block.order, pass.batch, block.centre, block.width, X + depth * columns);
+            auxiliary_potentials<V>(block.order, pass.batch_in(S()), block.centre, block.width, X + depth * columns);
             if ((depth += moments) < SLAB && n < last) continue;
             combine(block.rows, depth, columns, E, 1, block.rows, X, integrals + pass.row(pair) * columns, add);
             depth = 0, add = true;
         }
-    }
-}
-
-// The rows of orbitals[function][orbital] for the other shell of each of these pairs. Returns how many.
-template <class S> int gather_partners(const ShellPairs& pairs, int shell, const int* begin, const int* end, const S* orbitals, int count, S* target) {
-    int depth = 0;
-    for (const int* pair = begin; pair != end; ++pair) {
-        int other = pairs.a[*pair] + pairs.b[*pair] - shell;
-        std::copy_n(orbitals + int64_t(pairs.first_function[other]) * count, pairs.size(other) * count, target + int64_t(depth) * count);
-        depth += pairs.size(other);
-    }
-    return depth;
-}
-
-// result[mu][i][column] = sum_nu orbitals[nu][i] (mu nu|P) for the functions mu of one shell: the part of the held pairs.
-template <class S> void transform_shell(const ThreeCentrePass& pass, int shell, const S* integrals, const S* orbitals, int count, S* result) {
-    FlushToZero guard;
-    const ShellPairs& pairs = pass.pairs;
-    const int *all = pairs.partner + pairs.first_partner[shell], *after = pairs.partner + pairs.first_partner[shell + 1];
-    const int *begin = std::lower_bound(all, after, pass.first), *end = std::lower_bound(begin, after, pass.end);
-    if (begin == end && all != after) return;
-    int columns = pass.batch.columns;
-    Scratch<S> coefficients, gathered;
-    S* C = coefficients.of(size_t(pass.basis.size) * count);
-    int depth = gather_partners(pairs, shell, begin, end, orbitals, count, C);
-    for (int mu = 0; mu < pairs.size(shell); ++mu) {
-        S *rows = gathered.of(size_t(depth + 1) * columns), *next = rows;
-        for (const int* pair = begin; pair != end; ++pair) {
-            int a = pairs.a[*pair], size = pairs.size(a), other = a + pairs.b[*pair] - shell;
-            for (int nu = 0; nu < pairs.size(other); ++nu)
-                next = std::copy_n(integrals + (pass.row(*pair) + (a == shell ? nu * size + mu : mu * size + nu)) * columns, columns, next);
-        }
-        pass.gemm("TN", count, columns, depth, C, count, rows, columns, result + int64_t(pairs.first_function[shell] + mu) * count * columns, columns, begin != all);
     }
 }

@@ -2,19 +2,16 @@
 
 import numpy as np
 
-from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 from cython.parallel cimport prange
 from libc.stdint cimport int64_t
 
 from arrays cimport doubles, floats, ints, longs, slot_count
+from blas cimport Gemms, gemms_of
 from primitives cimport Primitives, fill_primitives
 
 
 cdef extern from "integrals/three_centre_gradient.hpp" nogil:
     const int SHELL_LANES, COLUMN_VECTORS
-    struct Gemms:
-        void* sgemm
-        void* dgemm
     struct ShellPairs:
         const int* atom
         const int* first_function
@@ -23,7 +20,8 @@ cdef extern from "integrals/three_centre_gradient.hpp" nogil:
         const int* a
         const int* b
         const int* first_product
-        const int64_t* first_row
+        const int64_t* first_row[2]
+        const double* magnitude
         const int* i
         const int* j
         const double* overlap
@@ -46,19 +44,26 @@ cdef extern from "integrals/three_centre_gradient.hpp" nogil:
     struct ThreeCentrePass:
         Primitives basis
         ShellPairs pairs
-        AuxiliaryBatch batch
+        AuxiliaryBatch batch, single_batch
         Gemms gemm
         int first, end, slots
     void integrals_in_double "integral_slot<Doubles>"(const ThreeCentrePass&, int, double*) except +
     void integrals_in_single "integral_slot<Floats>"(const ThreeCentrePass&, int, float*) except +
-    void transform_shell[S](const ThreeCentrePass&, int, S*, S*, int, S*) except +
-    void gradient_shell(const ThreeCentrePass&, int, const double*, const double*, int, double*, double*) except +
+    void gradient_shell[S](const ThreeCentrePass&, int, S*, S*, int, double*, double*) except +
 
-shell_lanes, column_vectors = SHELL_LANES, COLUMN_VECTORS
+cdef extern from "integrals/half_transform.hpp" nogil:
+    const int ORBITAL_TILE
+    struct HeldIntegrals:
+        float* narrow
+        double* wide
+    struct TiledOrbitals:
+        int count, tiles
+        const double* coefficients
+        const double* largest
+        double negligible, single
+    void transform_shell[S](const ThreeCentrePass&, int, const HeldIntegrals&, const TiledOrbitals&, S*) except +
 
-
-cdef void* address(capsule) except NULL:
-    return PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
+shell_lanes, column_vectors, orbital_tile = SHELL_LANES, COLUMN_VECTORS, ORBITAL_TILE
 
 
 cdef class Pass:
@@ -66,73 +71,79 @@ cdef class Pass:
 
     cdef ThreeCentrePass work
     cdef int threads, shells
-    cdef object kept, kept_batch
+    cdef object kept, kept_batch, pairs, auxiliary_centres
 
-    def __init__(self, primitives, centres, pairs, derivatives, shares, widths, gemms, int threads):
+    def __init__(self, primitives, centres, auxiliary_centres, pairs, derivatives, shares, widths, gemms, int threads):
         cdef ShellPairs* p = &self.work.pairs
         cdef AuxiliaryBatch* batch = &self.work.batch
-        self.kept, self.threads = (primitives, centres, pairs, derivatives, shares, widths), threads
-        shells = pairs.shells
-        self.shells, self.work.slots = len(shells.atom), slot_count(threads)
-        self.work.gemm = Gemms(address(gemms[0]), address(gemms[1]))
+        self.kept, self.pairs = (primitives, centres, derivatives, shares, widths), pairs
+        shells, self.auxiliary_centres, self.threads = pairs.shells, auxiliary_centres, threads
+        self.shells, self.work.slots, self.work.gemm = len(shells.atom), slot_count(threads), gemms_of(gemms)
         fill_primitives(&self.work.basis, primitives, centres)
         p.atom, p.first_function = ints(shells.atom), ints(shells.first_function)
         p.first_cartesian, p.first_entry = ints(shells.first_cartesian), ints(shells.first_entry)
         p.first_partner, p.partner = ints(pairs.first_partner), ints(pairs.partner)
-        p.a, p.b, p.first_product, p.first_row = ints(pairs.a), ints(pairs.b), ints(pairs.first_product), longs(pairs.first_row)
-        p.i, p.j, p.overlap = ints(pairs.i), ints(pairs.j), doubles(pairs.overlap)
+        p.a, p.b, p.first_product = ints(pairs.a), ints(pairs.b), ints(pairs.first_product)
+        p.first_row[0], p.first_row[1] = longs(pairs.first_row[0]), longs(pairs.first_row[1])
+        p.i, p.j, p.overlap, p.magnitude = ints(pairs.i), ints(pairs.j), doubles(pairs.overlap), doubles(pairs.magnitude)
         batch.parts, batch.part_shares, batch.part_widths = len(shares), doubles(shares), doubles(widths)
         batch.first_term, batch.term_target = ints(derivatives.first), ints(derivatives.target)
         batch.term_monomial, batch.term_weight = ints(derivatives.monomial), doubles(derivatives.weight)
 
-    cdef void select(self, batch, dtype) except *:
-        cdef AuxiliaryBatch* target = &self.work.batch
-        centres = self.kept[1][batch.atoms].transpose(0, 2, 1)
-        self.kept_batch = c, q, w = [np.ascontiguousarray(array, dtype) for array in (centres, batch.widths, batch.weights)]
-        target.groups, target.columns, target.l = len(batch.l), batch.size, ints(batch.l)
-        target.first_column, target.first_primitive = ints(batch.first_column), ints(batch.first_primitive)
-        if dtype == np.float32:
-            target.centres, target.widths, target.weights = floats(c), floats(q), floats(w)
-        else:
-            target.centres, target.widths, target.weights = doubles(c), doubles(q), doubles(w)
+    cdef void select(self, batch) except *:
+        cdef AuxiliaryBatch* wide = &self.work.batch
+        cdef AuxiliaryBatch* single = &self.work.single_batch
+        arrays = self.auxiliary_centres[batch.atoms].transpose(0, 2, 1), batch.widths, batch.weights
+        self.kept_batch = [np.ascontiguousarray(array, dtype) for dtype in (float, np.float32) for array in arrays]
+        wide.groups, wide.columns, wide.l = len(batch.l), batch.size, ints(batch.l)
+        wide.first_column, wide.first_primitive = ints(batch.first_column), ints(batch.first_primitive)
+        single[0] = wide[0]
+        c, q, w, single_c, single_q, single_w = self.kept_batch
+        wide.centres, wide.widths, wide.weights = doubles(c), doubles(q), doubles(w)
+        single.centres, single.widths, single.weights = floats(single_c), floats(single_q), floats(single_w)
 
-    def transform(self, batch, orbitals, integrals, result, int first, int end):
-        """result[mu, i, column] = sum orbitals[nu, i] (mu nu|P), once called for all runs of pairs in their order.
+    def transform(self, batch, orbitals, largest, thresholds, runs, room, result):
+        """result[mu, i, column] = sum orbitals[nu, i] (mu nu|P), where the orbitals fill whole tiles.
 
-        `integrals` is room for [row of this run, column].
+        `room` holds the integrals of any one of the `runs` of pairs.
         """
-        cdef int k, count = orbitals.shape[1]
-        cdef double* I
-        cdef double* C
-        cdef double* T
-        cdef float* I_single
-        cdef float* C_single
-        cdef float* T_single
-        self.select(batch, result.dtype)
-        self.work.first, self.work.end = first, end
-        if result.dtype == np.float32:
-            I_single, C_single, T_single = floats(integrals), floats(orbitals), floats(result)
-            for k in prange(self.work.slots, nogil=True, schedule="dynamic", num_threads=self.threads):
-                integrals_in_single(self.work, k, I_single)
+        cdef int k
+        cdef TiledOrbitals tiled
+        cdef HeldIntegrals held
+        cdef bint single = result.dtype == np.float32
+        cdef float* narrow = floats(result if single else None)
+        cdef double* wide = doubles(None if single else result)
+        tiled.count, tiled.tiles, tiled.coefficients, tiled.largest = result.shape[1], largest.shape[1], doubles(orbitals), doubles(largest)
+        tiled.negligible, tiled.single = thresholds
+        self.select(batch)
+        for self.work.first, self.work.end in zip(runs[: len(runs) - 1], runs[1:]):
+            held.wide = doubles(room)
+            held.narrow = <float*> (held.wide + self.work.batch.columns * (self.work.pairs.first_row[1][self.work.end] - self.work.pairs.first_row[1][self.work.first]))
+            for k in prange(2 * self.work.slots, nogil=True, schedule="dynamic", num_threads=self.threads):
+                if k < self.work.slots:
+                    integrals_in_double(self.work, k, held.wide)
+                else:
+                    integrals_in_single(self.work, k - self.work.slots, held.narrow)
             for k in prange(self.shells, nogil=True, schedule="dynamic", num_threads=self.threads):
-                transform_shell(self.work, k, I_single, C_single, count, T_single)
-        else:
-            I, C, T = doubles(integrals), doubles(orbitals), doubles(result)
-            for k in prange(self.work.slots, nogil=True, schedule="dynamic", num_threads=self.threads):
-                integrals_in_double(self.work, k, I)
-            for k in prange(self.shells, nogil=True, schedule="dynamic", num_threads=self.threads):
-                transform_shell(self.work, k, I, C, count, T)
+                if single:
+                    transform_shell(self.work, k, held, tiled, narrow)
+                else:
+                    transform_shell(self.work, k, held, tiled, wide)
 
     def gradient(self, batch, orbitals, weights):
         """The derivative of sum weights[mu, i, column] result[mu, i, column], as [atom, 3] and [column, 3]."""
         cdef int k, count = orbitals.shape[1]
         cdef Py_ssize_t atom_stride = 3 * self.work.basis.atoms, column_stride = 3 * batch.size
         by_atom, by_column = np.zeros((self.shells, self.work.basis.atoms, 3)), np.zeros((self.shells, 3, batch.size))
+        narrowed = [array.astype(np.float32) if self.pairs.first_row[0].any() else None for array in (weights, orbitals)]
         cdef double* Z = doubles(weights)
         cdef double* C = doubles(orbitals)
+        cdef float* single_Z = floats(narrowed[0])
+        cdef float* single_C = floats(narrowed[1])
         cdef double* atoms = doubles(by_atom)
         cdef double* columns = doubles(by_column)
-        self.select(batch, np.float64)
+        self.select(batch)
         for k in prange(self.shells - 1, -1, -1, nogil=True, schedule="dynamic", num_threads=self.threads):
             gradient_shell(self.work, k, Z, C, count, atoms + k * atom_stride, columns + k * column_stride)
+            gradient_shell(self.work, k, single_Z, single_C, count, atoms + k * atom_stride, columns + k * column_stride)
         return by_atom.sum(axis=0), by_column.sum(axis=0).T

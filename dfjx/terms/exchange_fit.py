@@ -1,0 +1,108 @@
+"""The fit of products of orbitals in one auxiliary basis: sum_Q (P|Q) d^Q_ij = (ij|P).
+
+Arrays over pairs are [pair i >= j, P], and a block of integrals (mu j|P) is [mu, j, P].
+"""
+
+from dataclasses import replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from dfjx.basis.shells import AtomBasis, Basis
+from dfjx.integrals.auxiliary_batches import Batch
+from dfjx.integrals.libcint import LibcintBasis
+from dfjx.integrals.metric import Metric
+from dfjx.integrals.setup import System
+from dfjx.integrals.three_centre import HalfTransform, Operator
+
+ROW_BLOCKS = 4  # (ij|P) is computed in this many blocks of i, each with the j up to its end
+# For s, p and d: the most diffuse shells that a thinned basis leaves out, and the least ratio of its exponents.
+THINNING = ((1, 2.5), (2, 5.0), (2, 8.0))
+
+
+class ExchangeFit:
+    def __init__(self, system: System, basis: Basis, operator: Operator) -> None:
+        self.system, self.basis, self.operator = system, basis, operator
+        self.tables, self.integrals = LibcintBasis(basis), HalfTransform(system, basis, operator)
+        self.columns, self.width = self.integrals.columns, len(self.integrals.functions)
+
+    @cached_property
+    def metric(self) -> Metric:
+        place = self.system.centres, self.system.threads
+        upper = np.triu(
+            sum(share * self.tables.coulomb_metric(*place, omega) for share, omega in self.operator)
+        )
+        matrix = np.eye(self.width)
+        matrix[np.ix_(self.columns, self.columns)] = upper + np.triu(upper, 1).T
+        return Metric(matrix)
+
+    def metric_slopes(self, centres: np.ndarray) -> np.ndarray:
+        """[axis, Q, P] = (dP/dx|Q), in the functions' own order."""
+        return sum(
+            (share * self.tables.coulomb_metric_slopes(centres, self.system.threads, omega) for share, omega in self.operator),
+            np.zeros(1),
+        )
+
+    @cached_property
+    def thinned(self) -> tuple["ExchangeFit", np.ndarray]:
+        """A fit in about a sixth of the functions, and for each of its columns the one here, or 0 for a gap."""
+        atoms = [_thinned(atom) for atom in self.basis]
+        fit = ExchangeFit(self.system, tuple(atom for atom, _ in atoms), self.operator)
+        columns = np.zeros(fit.width, int)
+        columns[fit.columns] = self.columns[np.concatenate([kept for _, kept in atoms])]
+        return fit, columns
+
+
+@cache
+def _thinned(atom: AtomBasis) -> tuple[AtomBasis, np.ndarray]:
+    """With a mask of the functions that it keeps."""
+    kept = []
+    for l, (skipped, ratio) in enumerate(THINNING):
+        shells = sorted((shell for shell in atom.shells if shell.l == l), key=lambda shell: min(shell.exponents))
+        last = 0.0
+        for shell in shells[skipped * (l > 0 or len(shells) > 4) :]:
+            if min(shell.exponents) >= ratio * last:
+                kept.append(shell)
+                last = min(shell.exponents)
+    mask = np.repeat([shell in kept for shell in atom.shells], [shell.size for shell in atom.shells])
+    return replace(atom, shells=tuple(shell for shell in atom.shells if shell in kept)), mask
+
+
+def pair_places(count: int) -> np.ndarray:
+    """[i, j]: the place of each pair in a packed lower triangle."""
+    i, j = np.indices((count, count))
+    return np.maximum(i, j) * (np.maximum(i, j) + 1) // 2 + np.minimum(i, j)
+
+
+def empty_pairs(count: int, width: int, dtype: type = np.float64) -> np.ndarray:
+    return np.empty((count * (count + 1) // 2, width), dtype)
+
+
+def write_pairs(orbitals: np.ndarray, block: np.ndarray, batch: Batch, pairs: np.ndarray) -> None:
+    """(ij|P) of one batch, where the block is of these same orbitals."""
+    count, rows = orbitals.shape[1], flat(block)
+    orbitals, step = orbitals.astype(block.dtype), max(count // ROW_BLOCKS + 1, 16)
+    for first in range(0, count, step):
+        end = min(first + step, count)
+        found = (orbitals[:, first:end].T @ rows[:, : end * batch.size]).reshape(-1, end, batch.size)
+        lower = np.tri(end - first, end, first, bool)
+        pairs[first * (first + 1) // 2 : end * (end + 1) // 2, batch.columns] = found[lower]
+
+
+def transformed(columns: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """[a, j, P] = sum_mu columns[mu, a] (mu j|P)."""
+    return (columns.T.astype(block.dtype) @ flat(block)).reshape(columns.shape[1], *block.shape[1:])
+
+
+def unpacked(fits: np.ndarray, places: np.ndarray, batch: Batch, dtype: type | np.dtype = np.float64) -> np.ndarray:
+    """[i, (j, P)], from the rows places[i, j]."""
+    return flat(fits[:, batch.columns].astype(dtype)[places])
+
+
+def contracted(block: np.ndarray, fits: np.ndarray, places: np.ndarray, batch: Batch) -> np.ndarray:
+    """[mu, i] = sum_jP (mu j|P) fits[places[i, j], P]."""
+    return flat(block) @ unpacked(fits, places, batch, block.dtype).T
+
+
+def flat(block: np.ndarray) -> np.ndarray:
+    return block.reshape(len(block), block.shape[1] * block.shape[2])
