@@ -18,7 +18,7 @@ from dfjx.machine.threads import blas_threads
 
 Operator = tuple[tuple[float, float], ...]  # sum of share * erf(omega r)/r, where omega = 0 stands for 1/r
 COULOMB: Operator = ((1.0, 0.0),)
-HELD_ROWS = 100_000  # pairs of functions whose integrals are held at once, in double precision
+HELD_ROWS = 80_000  # pairs of functions whose integrals are held at once, in double precision
 FLOAT_ORDERS, FLOAT_RANGE = 10, 1e32  # as in kernels_cython/integrals/coulomb.hpp
 
 
@@ -73,8 +73,9 @@ class HalfTransform:
     ) -> Iterator[tuple[Batch, np.ndarray]]:
         """Each batch with (mu i|P) as [mu, i, P], in its array of `into`, or else in one that the next step overwrites."""
         batches, tile = list(self.batches if batches is None else batches), kernel("three_centre").orbital_tile
-        tiled = np.pad(orbitals, [(0, 0), (0, -orbitals.shape[1] % tile)]).copy()
-        largest = np.abs(tiled).reshape(len(tiled), tiled.shape[1] // tile, tile).max(axis=2)
+        padded = np.pad(orbitals, [(0, 0), (0, -orbitals.shape[1] % tile)])
+        tiled = padded.reshape(len(padded), padded.shape[1] // tile, tile).swapaxes(0, 1).copy()
+        tiles = tiled, tiled.astype(np.float32), np.abs(tiled).max(axis=2)
         widest = max((batch.size for batch in batches), default=0)
         room, result = np.empty(0), np.empty(orbitals.size * widest, dtype)
         for batch in batches:
@@ -84,7 +85,7 @@ class HalfTransform:
             if len(room) < rows * widest:
                 room = np.empty(rows * widest)
             block = (into or {}).get(batch, result[: orbitals.size * batch.size].reshape(*orbitals.shape, batch.size))
-            work.transform(batch, tiled, largest, (threshold, limit), runs, room, block)
+            work.transform(batch, tiles, (threshold, limit), runs, room, block)
             yield batch, block
 
     def gradient(

@@ -85,7 +85,6 @@ class OrbitalLevel:
             directions = solver.inverse(residuals)
             gain = scale * _inner(residuals, directions)
             shift = self._shift(second, gain)
-            print("products", products, round(__import__("time").process_time()/2,1), "shift", shift, gain[-3:, -3:].trace() / second[-3:, -3:].trace(), file=__import__("sys").stderr)
             if shift < LARGEST_SHIFT and np.abs(gain[-3:, -3:]).max() <= LARGEST_POLARISATION * np.abs(second[-3:, -3:]).max():
                 return second + gain, Remainder(products, shift)
             sizes, mixtures = np.linalg.eigh(-0.5 * (gain + gain.T))

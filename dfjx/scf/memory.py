@@ -65,7 +65,7 @@ def estimate(molecule: Molecule, method: Method, threads: int, reference: Refere
     size += _environment_bytes(molecule, method, threads)
     cost = 0.05 + spins * (1e-8 * products * fitting + 5e-6 * points + 2e-9 * functions**3)
     cost *= 10 if method.exchange_basis else 3 if method.scheme == "df-j" else 1
-    store = 8 * functions * sum(counts) * 1.05 * basis_size(method.exchange_basis or ())
+    store = 4 * functions * sum(counts) * 1.05 * basis_size(method.exchange_basis or ())
     return Estimate(Sizes(functions, fitting, points), int(size), cost, int(store))
 
 

@@ -73,11 +73,15 @@ def iterate_two_level(problem: Problem, guide: Model, raw: State, inner: Iterato
     Returns a state of the target, unconverged if the corrections stopped helping.
     """
     outer, errors, shifts = Diis(), [np.inf, np.inf], _level_shifts(problem, problem.model, raw)
+    was_loose = False
     while True:
         true = _true_state(problem, raw.density, loose, errors[-1])
         stalled = true.error > max(SLOW_CORRECTION**2 * errors[-2], problem.tolerance)
         if problem.is_converged(true) or stalled or problem.builds > BUDGET_SHARE * problem.budget:
             return true
+        if was_loose and not true.loose:  # another grid, or rough exchange, has errors of its own to be learnt
+            outer = Diis()
+        was_loose = true.loose
         start = replace(raw, loose=raw.loose and loose)
         model = _relaxed(problem, CorrectedGuide(guide, true, raw, shifts), true, start, outer, inner)
         if not model and max(shifts) < STEADYING_SHIFT:
@@ -94,8 +98,8 @@ def iterate_two_level(problem: Problem, guide: Model, raw: State, inner: Iterato
         raw, loose = model.raw, loose and true.error > LOOSE_TARGET_ERROR and not problem.model.is_hybrid
         if raw.loose and not loose:
             raw = guide.build_without_residuals(raw.density, loose=False)
-            if not problem.model.is_hybrid:  # another grid may have errors of its own to be learnt
-                outer, errors = Diis(), [np.inf, np.inf]
+            if not problem.model.is_hybrid:
+                errors = [np.inf, np.inf]
 
 
 def _true_state(problem: Problem, density: Density, loose: bool, error_before: float) -> State:

@@ -25,6 +25,7 @@ from dfjx.terms.exchange_fit import (
     contracted,
     empty_pairs,
     pair_places,
+    symmetrised,
     transformed,
     unpacked,
     write_pairs,
@@ -34,10 +35,10 @@ from dfjx.terms.term import Bending, Contribution, Electrons, Level, Paths, Term
 
 SINGLE_METRIC = 1e-9  # a metric with a smaller eigenvalue would magnify the rounding of single precision
 SINGLE_STORE = 1e-4  # Screening.single_integral, from which on the integrals are kept in single precision
-WIDER_SINGLE = 5.0  # times Screening.single_integral: smaller terms of a whole build are in single precision
-ROUGH, ROUGH_ERROR = 10.0, 1e-4  # a rough build's threshold over the loose one, and its error in the residual
-CHANGE = 100.0  # the same threshold for the integrals that meet a small change
-THINNED_ERROR = 0.05  # in the residual, over the share of exchange, the turn and the thinned fit's own error
+SINGLE_CHANGE = 60  # times Screening.single_integral: the largest change of a coefficient in single precision
+ROUGH_ERROR = 1e-4  # in the residual, of a whole build with loose screening and in single precision
+CHANGE = 100.0  # times the loose threshold: that of the integrals that meet a small change
+THINNED_ERROR = 0.02  # in the residual, over the share of exchange, the turn and the thinned fit's own error
 FEWEST_COLUMNS = 64  # of `apply` at a time, as scf/memory.py counts on
 
 
@@ -59,8 +60,9 @@ class _Whole:
 class _Latest:
     density: Density
     orbitals: list[np.ndarray]  # its factors, turned to lie nearest those of the whole build
-    fit_changes: list[np.ndarray]  # since that build; empty if there are none
+    products: list[np.ndarray]
     error: float
+    fit_changes: list[np.ndarray] = field(default_factory=list)  # since that build, if there are any
 
 
 class ExactExchange(Term):
@@ -82,26 +84,33 @@ class ExactExchange(Term):
         self._latest: _Latest | None = None
 
     def evaluate(self, at: Electrons) -> Contribution:
-        factors, whole, error = at.orbital.factors, self._whole, np.inf
+        factors, whole, last, error = at.orbital.factors, self._whole, self._latest, np.inf
         self.forget()  # an interruption must not leave it half updated
         if whole:
             overlap = self.system.orthonormal.overlap
-            rotations = [nearest_rotation(new.T @ (overlap @ old)) for new, old in zip(factors, whole.orbitals, strict=True)]
+            pairs = list(zip(factors, whole.orbitals, strict=True))
+            rotations = [nearest_rotation(new.T @ (overlap @ old)) for new, old in pairs]
             orbitals = [factor @ rotation for factor, rotation in zip(factors, rotations, strict=True)]
             changes = [new - old for new, old in zip(orbitals, whole.orbitals, strict=True)]
             turn = max(np.sqrt((spin * (overlap @ spin)).sum(axis=0).max(initial=0)) for spin in changes)
-            error = whole.error + self._strength * turn * (THINNED_ERROR * whole.thinned_error + turn)
-            print("turn", turn, whole.thinned_error, error, at.allowed_error, file=__import__("sys").stderr)
+            error = whole.error + self._strength * turn * (THINNED_ERROR * whole.thinned_error + 0.5 * turn)
         else:
             orbitals, rotations = Localiser(self.system.layout)(factors)
-        if whole and error < at.allowed_error and self._is_single:
-            energy, products, fit_changes = self._changed(whole, changes)
+        if whole and last and error < at.allowed_error and self._is_single:
+            latest = self._nearby(whole, last, _Latest(at.orbital, orbitals, [], error))
+            ends = zip(changes, whole.products, latest.products, strict=True)
+            energy = whole.energy + sum(float(np.vdot(change, old + new)) for change, old, new in ends)
         else:
-            whole = self._built(orbitals, whole, rough=at.allowed_error >= ROUGH_ERROR and self._is_single)
-            energy, products, fit_changes, error = whole.energy, whole.products, [], whole.error
-        self._whole, self._latest = whole, _Latest(at.orbital, orbitals, fit_changes, error)
-        turned = [product @ rotation.T for product, rotation in zip(products, rotations, strict=True)]
-        return Contribution(energy, by_orbitals=turned, error=error)
+            del last
+            if whole and not whole.error and self._allows_single(_largest(changes)):
+                self._advance(whole, changes)
+            else:
+                stored, whole = whole.stored if whole else self._room(orbitals), None
+                whole = self._built(orbitals, stored, at.allowed_error >= ROUGH_ERROR and self._is_single)
+            energy, latest = whole.energy, _Latest(at.orbital, orbitals, whole.products, whole.error)
+        self._whole, self._latest = whole, latest
+        turned = [product @ rotation.T for product, rotation in zip(latest.products, rotations, strict=True)]
+        return Contribution(energy, by_orbitals=turned, error=latest.error)
 
     def apply(self, at: Electrons, columns: list[np.ndarray]) -> list[np.ndarray]:
         whole, width = self._near(at)[0], self.fit.width
@@ -117,13 +126,17 @@ class ExactExchange(Term):
                 self.fit.metric.solve_rows(rows, in_place=True)
             for batch, spin, block in self._blocks(whole, threshold):
                 places = np.arange(len(fits[spin])).reshape(parts[spin].shape[1], counts[spin])
-                results[spin][:, first : first + step] -= len(columns) / 2 * contracted(block, fits[spin], places, batch)
+                results[spin][:, first : first + step] -= len(columns) / 2 * contracted(block, fits[spin], batch, places)
         return results
 
     def gradient(self, at: Electrons) -> np.ndarray:
         """-sum d^P_ij (ij|P)' + 1/2 sum d^P_ij d^Q_ij (P|Q)'."""
         (whole, latest), system, fit = self._near(at), self.system, self.fit
-        fits = [a + b for a, b in zip(whole.fits, latest.fit_changes, strict=False)] or whole.fits
+        fits = whole.fits
+        if latest.fit_changes:
+            for own in fits:
+                own += latest.fit_changes.pop(0)
+            whole.error = np.inf  # no increment can set out from it now
         places = [pair_places(spin.shape[1]) for spin in latest.orbitals]
         spins, orbitals = list(zip(latest.orbitals, fits, places, strict=True)), np.hstack(latest.orbitals)
         products = np.zeros((fit.width,) * 2)
@@ -132,8 +145,10 @@ class ExactExchange(Term):
             linalg.add_squares(products, own[index.diagonal()], -1)
         products = linalg.mirrored(products)[np.ix_(fit.columns, fit.columns)]
         gradient = np.zeros_like(system.centres)
-        slopes = np.einsum("xQP,QP->Px", fit.metric_slopes(system.centres), products)
-        np.add.at(gradient, self.integrals.atoms[fit.columns], slopes)
+        for share, omega in fit.operator:
+            slopes = fit.tables.coulomb_metric_slopes(system.centres, system.threads, omega)
+            np.add.at(gradient, self.integrals.atoms[fit.columns], share * np.einsum("xQP,QP->Px", slopes, products))
+            del slopes
         del products
 
         def weights() -> Iterator[tuple[Batch, np.ndarray]]:
@@ -167,69 +182,92 @@ class ExactExchange(Term):
         assert self._whole and self._latest
         return self._whole, self._latest
 
-    def _built(self, orbitals: list[np.ndarray], before: _Whole | None, rough: bool) -> _Whole:
-        """Fresh integrals meet the earlier d, so that those in single precision meet only its change."""
-        screening, fit, scale = self.system.precision.iteration, self.fit, -len(orbitals) / 2
-        whole = _Whole(orbitals, before.stored if before else self._room(orbitals), ROUGH_ERROR * rough)
-        earlier = [before.fits.pop(0).astype(self._dtype) for _ in orbitals] if before and not rough else []
-        places = [pair_places(spin.shape[1]) for spin in orbitals]
-        whole.products = [np.zeros_like(spin) for spin in orbitals]
-        whole.fits = [empty_pairs(spin.shape[1], fit.width) for spin in orbitals]
-        thresholds = screening.integral, WIDER_SINGLE * screening.single_integral * self._is_single
-        if rough:
-            thresholds = ROUGH * self._loose, np.inf
-        dtype, into = (np.float32, whole.stored) if rough else (np.float64, None)
+    def _allows_single(self, change: float) -> bool:
+        limit = SINGLE_CHANGE * self.system.precision.iteration.single_integral
+        return change < limit and self.fit.metric.smallest > SINGLE_METRIC
+
+    def _built(self, orbitals: list[np.ndarray], stored: dict[Batch, np.ndarray], rough: bool) -> _Whole:
+        screening, fit = self.system.precision.iteration, self.fit
+        whole, dtype = _Whole(orbitals, stored, ROUGH_ERROR * rough), np.float32 if rough else np.float64
+        thresholds = screening.integral, screening.single_integral * self._is_single
+        thresholds = (self._loose, np.inf) if rough else thresholds
+        whole.fits = [empty_pairs(spin.shape[1], fit.width, dtype) for spin in orbitals]
+        into = stored if dtype == self._dtype else {}
         for batch, both in self.integrals.half_transformed(np.hstack(orbitals), *thresholds, dtype=dtype, into=into):
-            for spin, block in enumerate(_by_spin(both, orbitals)):
-                write_pairs(orbitals[spin], block, batch, whole.fits[spin])
-                if earlier:
-                    whole.products[spin] += scale * contracted(block, earlier[spin], places[spin], batch)
-            if batch in whole.stored and not rough:
-                whole.stored[batch][:] = both
+            for own, block, pairs in zip(orbitals, _by_spin(both, orbitals), whole.fits, strict=True):
+                write_pairs(own, block, batch, pairs)
+            if batch in stored and not into:
+                stored[batch][:] = both
         del both, block
-        for fits, index in zip(whole.fits, places, strict=True):
-            whole.energy += 0.5 * scale * self._fitted(whole, fits, index).sum()
-        for old, new in zip(earlier, whole.fits, strict=False):
-            np.subtract(new, old, out=old, casting="same_kind")
-        threshold = self._loose if earlier and self._is_single else thresholds[0]
-        for batch, spin, block in self._blocks(whole, threshold):
-            whole.products[spin] += scale * contracted(block, (earlier or whole.fits)[spin], places[spin], batch)
+        for pairs, own in zip(whole.fits, orbitals, strict=True):
+            whole.energy -= len(orbitals) / 4 * self._fitted(whole, pairs, pair_places(own.shape[1])).sum()
+        whole.products = self._contracted(whole, whole.fits, max(thresholds[0], 0.3 * self._loose), dtype)
         return whole
 
     def _fitted(self, whole: _Whole, pairs: np.ndarray, places: np.ndarray) -> np.ndarray:
         """Turns one spin's (ij|P) into d, and fits them in the thinned basis too. Returns sum_j (ij|ij)."""
-        if self._is_single:
-            thinned, columns = self.fit.thinned
-            few = pairs.take(columns, axis=1) * (thinned.integrals.functions >= 0)
-            whole.thinned_fits.append(thinned.metric.solve_rows(few))
-        linalg.solve_rows(self.fit.metric.factor, pairs)
-        energies = np.einsum("nP,nP->n", pairs, pairs)[places].sum(axis=1)
-        linalg.solve_rows(self.fit.metric.factor, pairs, transposed=True)
-        if self._is_single:
-            missed = 1 - np.einsum("nP,nP->n", few, whole.thinned_fits[-1])[places].sum(axis=1) / energies
-            whole.thinned_error = max(whole.thinned_error, float(np.sqrt(missed.max(initial=0))))
+        few = self._thinned(pairs)
+        whole.thinned_fits.append(self.fit.thinned[0].metric.solve_rows(few))
+        factor = self.fit.metric.factor.astype(pairs.dtype, copy=False)
+        linalg.solve_rows(factor, pairs)
+        energies = np.einsum("nP,nP->n", pairs, pairs)[places].sum(axis=1, dtype=float)
+        linalg.solve_rows(factor, pairs, transposed=True)
+        missed = 1 - np.einsum("nP,nP->n", few, whole.thinned_fits[-1])[places].sum(axis=1) / energies
+        whole.thinned_error = max(whole.thinned_error, float(np.sqrt(missed.max(initial=0))))
         return energies
 
-    def _changed(self, whole: _Whole, changes: list[np.ndarray]) -> tuple[float, list[np.ndarray], list[np.ndarray]]:
-        """The energy, the products and the change of d, for orbitals near those of a whole build."""
-        places, threshold = [pair_places(spin.shape[1]) for spin in changes], CHANGE * self._loose
+    def _thinned(self, pairs: np.ndarray) -> np.ndarray:
+        thinned, columns = self.fit.thinned
+        return pairs.take(columns, axis=1) * (thinned.integrals.functions >= 0).astype(float)
+
+    def _advance(self, whole: _Whole, changes: list[np.ndarray]) -> None:
+        """Makes it the whole build of orbitals nearby. Rounding then grows with the change, and adds no noise."""
+        size, scale = _largest(changes), -len(changes) / 2
+        middles = [old + 0.5 * change for old, change in zip(whole.orbitals, changes, strict=True)]
+        pairs = [empty_pairs(spin.shape[1], self.fit.width, np.float32) for spin in changes]
+        threshold = self.system.precision.iteration.integral
+        for batch, both in self.integrals.half_transformed(np.hstack(changes), threshold, np.inf, dtype=np.float32):
+            for spin, block in enumerate(_by_spin(both, changes)):
+                pairs[spin][:, batch.columns] = symmetrised(transformed(middles[spin], block))
+                whole.products[spin] += scale * contracted(block, whole.fits[spin], batch)
+            if batch in whole.stored:
+                whole.stored[batch] += both
+        whole.orbitals = [old + change for old, change in zip(whole.orbitals, changes, strict=True)]
+        fit_changes = [self.fit.metric.solve_rows(spin) for spin in pairs]
+        for spin, (pair, change) in enumerate(zip(pairs, fit_changes, strict=True)):
+            linear = np.einsum("nP,nP->n", pair, whole.fits[spin]) + 0.5 * np.einsum("nP,nP->n", pair, change)
+            whole.energy += scale * linear[pair_places(changes[spin].shape[1])].sum()
+            whole.fits[spin] += change
+            whole.thinned_fits[spin] += self.fit.thinned[0].metric.solve_rows(self._thinned(pair))
+        found = self._contracted(whole, fit_changes, min(threshold / size, CHANGE * self._loose))
+        whole.products = [old + new for old, new in zip(whole.products, found, strict=True)]
+
+    def _nearby(self, whole: _Whole, last: _Latest, new: _Latest) -> _Latest:
+        """Completes `new` to first order about the whole build. Only the step from `last` adds rounding."""
+        changes = [a - b for a, b in zip(new.orbitals, last.orbitals, strict=True)]
+        threshold, size = CHANGE * self._loose, _largest(changes)
         fits = [empty_pairs(spin.shape[1], self.fit.width, np.float32) for spin in changes]
         for batch, spin, block in self._blocks(whole, threshold):
-            half, (i, j) = transformed(changes[spin], block), np.tril_indices(block.shape[1])
-            fits[spin][:, batch.columns] = half[i, j] + half[j, i]
+            fits[spin][:, batch.columns] = symmetrised(transformed(changes[spin], block))
         for rows in fits:
             self.fit.metric.solve_rows(rows, in_place=True)
-        sums = [np.zeros_like(spin) for spin in changes]
-        for batch, spin, block in self._blocks(whole, threshold):
-            sums[spin] += contracted(block, fits[spin], places[spin], batch)
-        moves, thinned = np.hstack(changes), self.fit.thinned[0].integrals
-        size = float(np.abs(moves).max(initial=1e-30))
-        for batch, both in thinned.half_transformed(moves / size, threshold, np.inf, dtype=np.float32):
+        sums, thinned = self._contracted(whole, fits, threshold), self.fit.thinned[0].integrals
+        for batch, both in thinned.half_transformed(np.hstack(changes) / size, threshold, np.inf, dtype=np.float32):
             for spin, block in enumerate(_by_spin(both, changes)):
-                sums[spin] += size * contracted(block, whole.thinned_fits[spin], places[spin], batch)
-        products = [old - len(changes) / 2 * new for old, new in zip(whole.products, sums, strict=True)]
-        ends = zip(changes, whole.products, products, strict=True)
-        return whole.energy + sum(float(np.vdot(change, old + new)) for change, old, new in ends), products, fits
+                sums[spin] -= len(changes) / 2 * size * contracted(block, whole.thinned_fits[spin], batch)
+        for total, earlier in zip(fits, last.fit_changes, strict=False):
+            total += earlier
+        new.products, new.fit_changes = [a + b for a, b in zip(last.products, sums, strict=True)], fits
+        return new
+
+    def _contracted(
+        self, whole: _Whole, fits: list[np.ndarray], threshold: float, dtype: type = np.float32
+    ) -> list[np.ndarray]:
+        """By spin, what these d add to the contribution's products. The sums are in this precision at least."""
+        sums = [np.zeros_like(spin) for spin in whole.orbitals]
+        for batch, spin, block in self._blocks(whole, threshold):
+            sums[spin] += contracted(block.astype(np.result_type(block, dtype), copy=False), fits[spin], batch)
+        return [-len(sums) / 2 * spin for spin in sums]
 
     def _room(self, orbitals: list[np.ndarray]) -> dict[Batch, np.ndarray]:
         shape = len(orbitals[0]), sum(spin.shape[1] for spin in orbitals)
@@ -246,6 +284,10 @@ class ExactExchange(Term):
             for batch, both in source:
                 for spin, block in enumerate(_by_spin(both, whole.orbitals)):
                     yield batch, spin, block
+
+
+def _largest(changes: list[np.ndarray]) -> float:
+    return max(float(np.abs(spin).max(initial=1e-30)) for spin in changes)
 
 
 def _by_spin(block: np.ndarray, orbitals: list[np.ndarray]) -> list[np.ndarray]:

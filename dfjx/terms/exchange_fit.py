@@ -36,13 +36,6 @@ class ExchangeFit:
         matrix[np.ix_(self.columns, self.columns)] = upper + np.triu(upper, 1).T
         return Metric(matrix)
 
-    def metric_slopes(self, centres: np.ndarray) -> np.ndarray:
-        """[axis, Q, P] = (dP/dx|Q), in the functions' own order."""
-        return sum(
-            (share * self.tables.coulomb_metric_slopes(centres, self.system.threads, omega) for share, omega in self.operator),
-            np.zeros(1),
-        )
-
     @cached_property
     def thinned(self) -> tuple["ExchangeFit", np.ndarray]:
         """A fit in about a sixth of the functions, and for each of its columns the one here, or 0 for a gap."""
@@ -68,6 +61,7 @@ def _thinned(atom: AtomBasis) -> tuple[AtomBasis, np.ndarray]:
     return replace(atom, shells=tuple(shell for shell in atom.shells if shell in kept)), mask
 
 
+@cache
 def pair_places(count: int) -> np.ndarray:
     """[i, j]: the place of each pair in a packed lower triangle."""
     i, j = np.indices((count, count))
@@ -99,8 +93,15 @@ def unpacked(fits: np.ndarray, places: np.ndarray, batch: Batch, dtype: type | n
     return flat(fits[:, batch.columns].astype(dtype)[places])
 
 
-def contracted(block: np.ndarray, fits: np.ndarray, places: np.ndarray, batch: Batch) -> np.ndarray:
-    """[mu, i] = sum_jP (mu j|P) fits[places[i, j], P]."""
+def symmetrised(square: np.ndarray) -> np.ndarray:
+    """[pair, P] from [i, j, P] plus its transpose."""
+    i, j = np.tril_indices(len(square))
+    return square[i, j] + square[j, i]
+
+
+def contracted(block: np.ndarray, fits: np.ndarray, batch: Batch, places: np.ndarray | None = None) -> np.ndarray:
+    """[mu, i] = sum_jP (mu j|P) fits[places[i, j], P], by default of packed pairs."""
+    places = pair_places(block.shape[1]) if places is None else places
     return flat(block) @ unpacked(fits, places, batch, block.dtype).T
 
 

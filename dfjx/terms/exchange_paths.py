@@ -131,9 +131,10 @@ class _Spin:
         between[range(atoms), :, range(atoms)] -= between.sum(axis=2)
         self.inverse = linalg.lapack().dtrtri(fit.metric.factor, lower=True)[0].T  # [P, orthonormal function]
         self.by_metric = np.zeros((3, fit.width, fit.width))  # [axis, P that moves, orthonormal function]
-        for axis, slope in enumerate(fit.metric_slopes(self.centres)):
-            self.by_auxiliary[axis][:, fit.columns] += fits @ slope
-            self.by_metric[axis, fit.columns] = slope.T @ self.inverse[fit.columns]
+        for share, omega in fit.operator:
+            for axis, slope in enumerate(fit.tables.coulomb_metric_slopes(self.centres, fit.system.threads, omega)):
+                self.by_auxiliary[axis][:, fit.columns] += share * fits @ slope
+                self.by_metric[axis, fit.columns] += share * slope.T @ self.inverse[fit.columns]
         return -between.reshape(3 * atoms, -1)
 
     def _add_refit(self, second: np.ndarray, result: np.ndarray, advance: Advance) -> None:

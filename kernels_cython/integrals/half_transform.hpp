@@ -9,9 +9,17 @@ constexpr int ORBITAL_TILE = 6;  // orbitals that share one list of terms
 
 struct TiledOrbitals {
     int count, tiles;
-    const double* coefficients;  // [function][tiles * ORBITAL_TILE]
-    const double* largest;       // [function][tile]
+    const double* coefficients;  // [tile][function][ORBITAL_TILE], as is the next
+    const float* narrowed;
+    const double* largest;       // [tile][function]
     double negligible, single;   // of a pair's size times `largest`
+};
+
+struct Partner {  // a function nu, and where its integrals are
+    int function, by_function;  // the second: rows from one mu to the next
+    int64_t row;
+    double size;
+    bool wide;
 };
 
 // The terms of one precision, and the rows of integrals that they need.
@@ -20,21 +28,26 @@ template <class V> class TransformTerms {
     static constexpr int STEP = 2 * WIDTH<V>, AHEAD = 4;
 
   public:
-    struct Source {
-        int64_t row;
-        int by_function;  // rows from one mu to the next
-        bool wide;
-    };
-
-    explicit TransformTerms(int partners) : places(partners, -1) {}
-
-    void add(int partner, const Source& source, const double* weights) {
-        if (places[partner] < 0) places[partner] = sources.size(), sources.push_back(source);
-        Term& term = terms.emplace_back();
-        term.offset = places[partner] * STEP;
-        UNROLL for (int t = 0; t < ORBITAL_TILE; ++t) term.weight[t] = weights[t];
+    // Those for which counts(partner, its size in a tile) holds.
+    template <class F> TransformTerms(const std::vector<Partner>& partners, const TiledOrbitals& orbitals, int size, F counts) {
+        std::vector<int> places(partners.size(), -1);
+        Term* next = terms = term_memory.of(partners.size() * orbitals.tiles + 1);
+        sources.reserve(partners.size());
+        for (int tile = 0; tile < orbitals.tiles; ++tile) {
+            Term* first = next;
+            for (size_t k = 0; k < partners.size(); ++k) {
+                const int place = tile * size + partners[k].function;
+                *next = {int(k), place * ORBITAL_TILE};
+                next += counts(partners[k], partners[k].size * orbitals.largest[place]);
+            }
+            for (; first < next; ++first) {
+                int& place = places[first->values];
+                if (place < 0) place = sources.size(), sources.push_back(partners[first->values]);
+                first->values = place * STEP;
+            }
+            ends.push_back(next - terms);
+        }
     }
-    void close_tile() { ends.push_back(terms.size()); }
 
     // Lays the rows out as [columns / STEP][source][STEP].
     void gather(const HeldIntegrals& held, int mu, int columns) {
@@ -54,14 +67,15 @@ template <class V> class TransformTerms {
     }
 
     // sums[orbital of the tile][column], unless the tile has no terms.
-    NOINLINE bool sum(int tile, int columns, S* sums) const {
-        const Term *first = terms.data() + (tile ? ends[tile - 1] : 0), *end = terms.data() + ends[tile];
+    NOINLINE bool sum(int tile, int columns, const S* coefficients, S* sums) const {
+        const Term *first = terms + (tile ? ends[tile - 1] : 0), *end = terms + ends[tile];
         const S* values = panel;
         for (int c = 0; c < columns && first < end; c += STEP, values += height) {
             V low[ORBITAL_TILE] = {}, high[ORBITAL_TILE] = {};
             for (const Term* term = first; term < end; ++term) {
-                V left = at(values + term->offset), right = at(values + term->offset + WIDTH<V>);
-                UNROLL for (int t = 0; t < ORBITAL_TILE; ++t) low[t] += term->weight[t] * left, high[t] += term->weight[t] * right;
+                const V left = at(values + term->values), right = at(values + term->values + WIDTH<V>);
+                const S* weight = coefficients + term->weights;
+                UNROLL for (int t = 0; t < ORBITAL_TILE; ++t) low[t] += weight[t] * left, high[t] += weight[t] * right;
             }
             UNROLL for (int t = 0; t < ORBITAL_TILE; ++t) store(sums + t * columns + c, low[t]), store(sums + t * columns + c + WIDTH<V>, high[t]);
         }
@@ -70,13 +84,12 @@ template <class V> class TransformTerms {
 
   private:
     struct Term {
-        int offset;
-        S weight[ORBITAL_TILE];
+        int values, weights;
     };
-    std::vector<int> places;
     std::vector<size_t> ends;
-    std::vector<Source> sources;
-    std::vector<Term> terms;
+    std::vector<Partner> sources;
+    Scratch<Term> term_memory;
+    Term* terms;
     Scratch<S> memory;
     S* panel;
     int height;
@@ -89,22 +102,15 @@ template <class S> void transform_shell(const ThreeCentrePass& pass, int shell, 
     const int *all = pairs.partner + pairs.first_partner[shell], *after = pairs.partner + pairs.first_partner[shell + 1];
     const int *begin = std::lower_bound(all, after, pass.first), *end = std::lower_bound(begin, after, pass.end);
     if (begin == end && (all != after || pass.first)) return;
-    TransformTerms<Floats> singles(pass.basis.size);
-    TransformTerms<Doubles> doubles(pass.basis.size);
-    for (int tile = 0; tile < orbitals.tiles; ++tile) {
-        for (const int* pair = begin; pair != end; ++pair) {
-            const int a = pairs.a[*pair], size = pairs.size(a), other = a + pairs.b[*pair] - shell, by_function = a == shell ? 1 : size;
-            const bool wide = pairs.is_wide(*pair);
-            for (int nu = 0, function = pairs.first_function[other]; nu < pairs.size(other); ++nu, ++function) {
-                const int64_t place = int64_t(function) * orbitals.tiles + tile, row = pass.row(*pair) + nu * (a == shell ? size : 1);
-                const double term = pairs.magnitude[*pair] * orbitals.largest[place], *weights = orbitals.coefficients + place * ORBITAL_TILE;
-                if (!(term > orbitals.negligible)) continue;
-                if (wide && term >= orbitals.single) doubles.add(function, {row, by_function, wide}, weights);
-                else singles.add(function, {row, by_function, wide}, weights);
-            }
-        }
-        singles.close_tile(), doubles.close_tile();
+    std::vector<Partner> partners;
+    for (const int* pair = begin; pair != end; ++pair) {
+        const int a = pairs.a[*pair], size = pairs.size(a), other = a + pairs.b[*pair] - shell;
+        for (int nu = 0; nu < pairs.size(other); ++nu)
+            partners.push_back({pairs.first_function[other] + nu, a == shell ? 1 : size, pass.row(*pair) + nu * (a == shell ? size : 1), pairs.magnitude[*pair], pairs.is_wide(*pair)});
     }
+    auto is_wide = [&](const Partner& partner, double term) LAMBDA { return partner.wide & (term >= orbitals.single); };
+    TransformTerms<Floats> singles(partners, orbitals, pass.basis.size, [&](const Partner& partner, double term) LAMBDA { return (term > orbitals.negligible) & !is_wide(partner, term); });
+    TransformTerms<Doubles> doubles(partners, orbitals, pass.basis.size, [&](const Partner& partner, double term) LAMBDA { return (term > orbitals.negligible) & is_wide(partner, term); });
     const int columns = pass.batch.columns;
     Scratch<float> single_sums;
     Scratch<double> double_sums;
@@ -113,7 +119,8 @@ template <class S> void transform_shell(const ThreeCentrePass& pass, int shell, 
     for (int mu = 0; mu < pairs.size(shell); ++mu) {
         singles.gather(held, mu, columns), doubles.gather(held, mu, columns);
         for (int tile = 0, first = 0; tile < orbitals.tiles; ++tile, first += ORBITAL_TILE) {
-            const bool has_small = singles.sum(tile, columns, small), has_large = doubles.sum(tile, columns, large), adds = begin != all;
+            const bool has_small = singles.sum(tile, columns, orbitals.narrowed, small);
+            const bool has_large = doubles.sum(tile, columns, orbitals.coefficients, large), adds = begin != all;
             if (adds && !has_small && !has_large) continue;
             S* target = result + (int64_t(pairs.first_function[shell] + mu) * orbitals.count + first) * columns;
             for (int i = 0, count = std::min(ORBITAL_TILE, orbitals.count - first) * columns; i < count; i += LANES)

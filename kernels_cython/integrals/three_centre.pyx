@@ -59,6 +59,7 @@ cdef extern from "integrals/half_transform.hpp" nogil:
     struct TiledOrbitals:
         int count, tiles
         const double* coefficients
+        const float* narrowed
         const double* largest
         double negligible, single
     void transform_shell[S](const ThreeCentrePass&, int, const HeldIntegrals&, const TiledOrbitals&, S*) except +
@@ -102,8 +103,8 @@ cdef class Pass:
         wide.centres, wide.widths, wide.weights = doubles(c), doubles(q), doubles(w)
         single.centres, single.widths, single.weights = floats(single_c), floats(single_q), floats(single_w)
 
-    def transform(self, batch, orbitals, largest, thresholds, runs, room, result):
-        """result[mu, i, column] = sum orbitals[nu, i] (mu nu|P), where the orbitals fill whole tiles.
+    def transform(self, batch, tiles, thresholds, runs, room, result):
+        """result[mu, i, column] = sum orbitals[nu, i] (mu nu|P), with the orbitals as the three arrays of their `tiles`.
 
         `room` holds the integrals of any one of the `runs` of pairs.
         """
@@ -113,7 +114,8 @@ cdef class Pass:
         cdef bint single = result.dtype == np.float32
         cdef float* narrow = floats(result if single else None)
         cdef double* wide = doubles(None if single else result)
-        tiled.count, tiled.tiles, tiled.coefficients, tiled.largest = result.shape[1], largest.shape[1], doubles(orbitals), doubles(largest)
+        tiled.count, tiled.tiles = result.shape[1], len(tiles[0])
+        tiled.coefficients, tiled.narrowed, tiled.largest = doubles(tiles[0]), floats(tiles[1]), doubles(tiles[2])
         tiled.negligible, tiled.single = thresholds
         self.select(batch)
         for self.work.first, self.work.end in zip(runs[: len(runs) - 1], runs[1:]):
