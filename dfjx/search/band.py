@@ -15,6 +15,7 @@ from scipy.linalg import block_diag
 
 from dfjx.search.ase_bridge import ASE_CURVATURE, ASE_FORCE, PointCalculator, coordinates_of, to_atoms
 from dfjx.search.convergence import FAILURES_IN_A_ROW, Criteria, scf_tolerance
+from dfjx.search.corrected_surface import CorrectedSurface
 from dfjx.search.internal import model_hessian
 from dfjx.search.motions import Constraints, best_rotation
 from dfjx.search.surface import Point, ScfFailure, Surface
@@ -27,6 +28,8 @@ SPRING = 5.0  # eV/Å²; about as stiff as the soft motions across the band, so 
 CLIMB_BELOW = 0.02  # hartree/bohr; before the band has settled this far, its top may be the wrong image
 JITTER = 0.05  # bohr; breaks a symmetry that would hold the band on a ridge, or send atoms through each other
 LONGEST_MOVE = 0.1  # Å in one step
+LED_STEPS, LED_SHARE = 60, 0.03  # on the cheap surface: the most in one round, and the share of the force it leaves
+MISLED = 3  # rounds that did not arrive, or did not halve the true force
 PATIENCE = 20  # steps without a new lowest force; a band's forces have no energy, which can mislead BFGS
 
 
@@ -58,10 +61,12 @@ class BandSearch:
         expecting: Callable[[list[np.ndarray], float], AbstractContextManager[None]] = lambda *_: (
             nullcontext()
         ),
+        cheap: Surface | None = None,
     ) -> None:
         """The ends should be turned to lie on each other, unless the energy depends on their place.
 
-        Within `expecting`, the surface is asked for all these images at this tolerance.
+        Within `expecting`, the surface is asked for all these images at this tolerance. With a `cheap` surface,
+        each step relaxes the whole band on that, corrected image by image.
         """
         self._fixed_frame, self._expecting = fixed_frame, expecting
         self._surface = surface
@@ -70,8 +75,9 @@ class BandSearch:
         self._tolerance = scf_tolerance(1.0, self._tightest)
         self._points = [ends[0]] * (images + 1) + [ends[1]]
         self._neb = _first_band(surface.numbers, ends, images)
-        for index, image in enumerate(self._neb.images):
-            image.calc = PointCalculator(partial(self._evaluate, index))
+        self._corrected = [CorrectedSurface(cheap, ()) for _ in range(images)] if cheap else []
+        self._misled, self._longest_steps = 0, LED_STEPS if cheap else 1
+        self._use(self._evaluate)
 
     def run(self, max_steps: int, report: Callable[[Band], None]) -> tuple[Band, str]:
         """The last band, and why it has not converged. Raises ScfFailure if the first band has no energy."""
@@ -79,14 +85,12 @@ class BandSearch:
         report(band)
         kind, optimizer, stalled = _quasi_newton, None, 0
         for _ in range(max_steps):
-            climb = band.has_barrier and (band.climbing or band.force < CLIMB_BELOW)
-            if climb != self._neb.climb:
-                self._neb.climb, optimizer, stalled = climb, None, 0
-                best = self._measure()
+            if self._climbs_anew(band):
+                best, optimizer, stalled = self._measure(), None, 0
             optimizer = optimizer or kind(self._neb)
             self._tolerance = scf_tolerance(band.force, self._tightest)
             try:
-                band = self._step(optimizer)
+                band = self._led_step(band) if self._corrected else self._step(optimizer)
             except ScfFailure as failure:
                 return band, str(failure)
             report(band)
@@ -104,9 +108,54 @@ class BandSearch:
             "Raise neb.max_steps and run again to go on from here."
         )
 
+    def _use(self, evaluate: Callable[[int, np.ndarray], Point]) -> None:
+        for index, image in enumerate(self._neb.images):
+            image.calc = PointCalculator(partial(evaluate, index))
+
+    def _climbs_anew(self, band: Band) -> bool:
+        """Lets the top image climb, or stops that, and says whether this is a change."""
+        before, self._neb.climb = self._neb.climb, band.has_barrier and (band.climbing or band.force < CLIMB_BELOW)
+        return before != self._neb.climb
+
+    def _led_step(self, band: Band) -> Band:
+        """Once the cheap surface has failed, or has misled it, the steps are true ones."""
+        before, has_arrived = self._neb.get_positions(), True
+        if not any(self._surface.saved()):
+            try:
+                has_arrived = self._relax_cheaply(band)
+            except ScfFailure:
+                self._misled = MISLED
+                self._neb.set_positions(before)
+            self._use(self._evaluate)
+        found = self._moved_from(before)
+        self._misled += not has_arrived or found.force > 0.5 * band.force
+        if self._misled >= MISLED:
+            self._surface.note("df-jx is a poor guide here, so every further step is taken with the job's own method.")
+            self._corrected = []
+        return found
+
+    def _relax_cheaply(self, band: Band) -> bool:
+        for corrected, point in zip(self._corrected, band.points[1:-1], strict=True):
+            corrected.anchor(point, point.tolerance)
+        enough, optimizer = max(LED_SHARE * band.force, 0.5 * self._criteria.band_force), None
+        for _ in range(LED_STEPS):
+            optimizer = optimizer or _quasi_newton(self._neb)
+            optimizer.step()
+            self._tolerance = scf_tolerance(band.force, self._tightest)
+            self._use(partial(self._evaluate, cheaply=True))
+            band = self._measure()
+            if self._climbs_anew(band):
+                band, optimizer = self._measure(), None
+            if band.force < enough:
+                return True
+        return False
+
     def _step(self, optimizer: Optimizer) -> Band:
         before = self._neb.get_positions()
         optimizer.step()
+        return self._moved_from(before)
+
+    def _moved_from(self, before: np.ndarray) -> Band:
         for _ in range(FAILURES_IN_A_ROW - 1):
             self._follow_saved(before)
             try:
@@ -125,7 +174,7 @@ class BandSearch:
         starts = before.reshape(len(images), -1, 3)
         for image, start, saved in zip(images, starts, self._surface.saved(), strict=False):
             positions = saved.coordinates * ANGSTROM_PER_BOHR
-            if saved.search or np.abs(positions - start).max() > 1.01 * LONGEST_MOVE:
+            if saved.search or np.abs(positions - start).max() > 1.01 * LONGEST_MOVE * self._longest_steps:
                 return
             image.positions = positions
             if saved.failed:
@@ -135,9 +184,10 @@ class BandSearch:
         force = float(np.abs(self._neb.get_forces()).max()) / ASE_FORCE
         return Band(list(self._points), force, self._neb.climb)
 
-    def _evaluate(self, index: int, coordinates: np.ndarray) -> Point:
+    def _evaluate(self, index: int, coordinates: np.ndarray, cheaply: bool = False) -> Point:
         if 0 < index < len(self._points) - 1:
-            self._points[index] = self._surface.evaluate(coordinates, self._tolerance)
+            surface = self._corrected[index - 1] if cheaply else self._surface
+            self._points[index] = surface.evaluate(coordinates, self._tolerance)
         point = self._points[index]
         if self._fixed_frame:  # each image keeps the place and orientation that it has between the ends
             return replace(point, gradient=Constraints().free_part(point.coordinates, point.gradient))

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import brentq
 
-from dfjx.search.convergence import Criteria
+from dfjx.search.convergence import FORCE_PER_SCF_ERROR, Criteria
+from dfjx.search.corrected_surface import CorrectedSurface
 from dfjx.search.motions import Constraints, best_rotation, rigid_motions, superposed
 from dfjx.search.quadratic import learnt_hessian
 from dfjx.search.surface import Point, ScfFailure, Surface
@@ -48,9 +49,14 @@ def descend(
     criteria: Criteria,
     report: Callable[[PathPoint], None],
     fixed_frame: bool = False,
+    cheap: Surface | None = None,
 ) -> Descent:
-    """Go down along `sign` times the lowest mode, in steps of `step` bohr amu^1/2."""
+    """Go down along `sign` times the lowest mode, in steps of `step` bohr amu^1/2.
+
+    A `cheap` surface, once corrected, makes all tries on a sphere but the last.
+    """
     walker = _Walker(surface, saddle, vibrations, step, criteria, fixed_frame)
+    walker.corrected = cheap and CorrectedSurface(cheap, ())
     roots = np.sqrt(vibrations.masses)[:, None]
     way: np.ndarray | None = sign * vibrations.modes[0]
     path = [PathPoint(saddle, 0.0, 0.0)]
@@ -91,6 +97,7 @@ class _Walker:
         self._masses, self._roots = vibrations.masses, np.repeat(np.sqrt(vibrations.masses), 3)
         self._hessian = vibrations.hessian / np.outer(self._roots, self._roots)
         self._saddle = self._latest = saddle
+        self.corrected: CorrectedSurface | None = None
         self._centre, self._on_top = saddle.coordinates, True
         self._shift, self._slopes = self._seen(saddle)  # of the latest point, from the centre of the sphere
 
@@ -102,14 +109,34 @@ class _Walker:
         coordinates = self._saved(first)
         for tries in count(1):
             if coordinates is None:
-                coordinates = self._shifted(self._next_shift() if first is None else first)
-                coordinates = superposed(coordinates, place) if self._fixed_frame else coordinates
+                coordinates = self._placed(self._led(place) if first is None else first, place)
             self._move_to(self._surface.evaluate(coordinates, self._tolerance))
             first, coordinates = None, self._saved()
             allowed = self._criteria.force * (SAVED_LENIENCE if any(self._surface.saved()) else 1)
             if coordinates is None and (tries >= INNER_STEPS or self._free_force() < allowed):
                 break
         return self._latest
+
+    def _placed(self, shift: np.ndarray, place: np.ndarray) -> np.ndarray:
+        return superposed(self._shifted(shift), place) if self._fixed_frame else self._shifted(shift)
+
+    def _led(self, place: np.ndarray) -> np.ndarray:
+        """The next shift, after the tries on the corrected surface. Of those it keeps only what its Hessian learns."""
+        if not self.corrected:
+            return self._next_shift()
+        here, tolerance = (self._latest, self._shift, self._slopes), self._criteria.force / FORCE_PER_SCF_ERROR
+        try:
+            self.corrected.anchor(self._latest, tolerance)
+            for _ in range(INNER_STEPS):
+                self._move_to(self.corrected.evaluate(self._placed(self._next_shift(), place), tolerance))
+                if self._free_force() < self._criteria.force:
+                    break
+        except ScfFailure:
+            self._surface.note("The SCF of df-jx fails here, so the path goes on with the job's own method.")
+            self.corrected = None
+        shift = self._next_shift()
+        self._latest, self._shift, self._slopes = here
+        return shift
 
     def _next_shift(self) -> np.ndarray:
         """Near a flat top it keeps to the sphere, since a curved valley would throw it back to the saddle."""

@@ -3,7 +3,7 @@
 The updates are made anew for each step, so they outlast a change of the model or of the coordinates.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -68,6 +68,10 @@ class MinimumSteps:
             self._seen = [*self._seen[-MEMORY:], seen]
         else:
             self._begin_at(point)
+
+    def revalue(self, again: Callable[[Point], Point]) -> None:
+        """The surface has changed a little, and `again` gives each point's new energy and gradient."""
+        self._seen = [self._see(self._chart.internals, again(each.point))[1] for each in self._seen]
 
     def _begin_at(self, point: Point) -> None:
         """In new coordinates, with those of the points before that they serve for."""

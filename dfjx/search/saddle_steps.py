@@ -34,7 +34,7 @@ class SaddleSteps:
         """`bonds` form or break at the saddle. The Hessian is the model's until it is adopted or probed."""
         self._numbers, self._bonds, self._here = numbers, bonds, start
         self._chart = self._new_chart(start, constraints)
-        self._reach, self._length, self._expected = FIRST_REACH, 0.0, 0.0
+        self._reach, self._length, self.expected = FIRST_REACH, 0.0, 0.0
         self._signs = breaking(numbers, start, bonds) if bonds else np.empty(0)
         self._climb: Climb | None = None
         self._drawn = np.zeros(start.coordinates.size)  # the way of a climb without bonds
@@ -106,7 +106,7 @@ class SaddleSteps:
         else:
             amounts = model.restricted_step(chart, self._reach, uphill=1)
         step = model.axes @ amounts
-        self._length, self._expected = chart.length(step), 0.0 if self._climb else model.change(amounts)
+        self._length, self.expected = chart.length(step), 0.0 if self._climb else model.change(amounts)
         return chart.after(step)
 
     def shorten(self) -> None:
@@ -132,8 +132,13 @@ class SaddleSteps:
         if self._climb and self._climb.has_ended(self._model):
             self._climb = None
 
+    def revalue(self, again: Callable[[Point], Point]) -> None:
+        """The surface has changed a little, and `again` gives a point's new energy and gradient."""
+        self._here = again(self._here)
+        self._set(self._hessian)
+
     def _adjust_reach(self, change: float) -> None:
-        expected, self._expected = self._expected, 0.0
+        expected, self.expected = self.expected, 0.0
         ratio = change / expected if abs(expected) > ENERGY_NOISE else 1.0
         if not 1 / MISSED < ratio < MISSED:
             self._reach = max(SHRINKAGE * self._length, SMALLEST_REACH)

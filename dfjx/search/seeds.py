@@ -35,6 +35,17 @@ def extrapolated(nearest: Seed, others: list[Seed], coordinates: np.ndarray, ove
     return Seed(coordinates, nearest.basis, occupied, nearest.searched)
 
 
+def transferred_seed(own: Seed, guiding: Seed, moved: Seed, overlap: np.ndarray) -> Seed | None:
+    """`own` after the change that another method's orbitals have made from `guiding` to `moved`, if all are alike."""
+    duals = [overlap @ spin for spin in moved.occupied]
+    start = _change(moved, guiding, duals)
+    end = start and _change(moved, own, duals)
+    if not start or not end:
+        return None
+    occupied = tuple(spin + a - b for spin, a, b in zip(moved.occupied, end, start, strict=True))
+    return Seed(moved.coordinates, own.basis, occupied, own.searched)
+
+
 def _change(start: Seed, end: Seed, duals: list[np.ndarray]) -> list[np.ndarray] | None:
     """How the orbitals differ, once those of `end` are mixed among themselves to resemble `start`."""
     change = []

@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -11,7 +12,9 @@ import numpy as np
 from dfjx.molecule.bonds import Bond
 from dfjx.search.chart import SingularCoordinates, onto_constraints
 from dfjx.search.convergence import CONSTRAINT_MISS, FAILURES_IN_A_ROW, FIRST_SCF, Criteria, scf_tolerance
+from dfjx.search.corrected_surface import CorrectedSurface
 from dfjx.search.guided import Guide, GuidedSteps
+from dfjx.search.led import LedSteps
 from dfjx.search.minimum_steps import MinimumSteps
 from dfjx.search.motions import Constraints
 from dfjx.search.surface import SAME_GEOMETRY, Point, Saved, ScfFailure, Surface
@@ -19,8 +22,10 @@ from dfjx.wording import counted
 
 NEAR = 0.02  # bohr; a saddle search learns the curvature from a step this short only with a tight SCF
 LAST_STEP_MARGIN = 2.0  # a step within this factor of the criteria may well be the last
+LED_LAST_FORCE = 4.0  # times the criterion: from such a force on, a round on the cheap surface may be the last
+LED_SCF = 4.0  # times the usual tolerance of the SCF, for a true point that will not be the last
 
-Stepper = MinimumSteps | GuidedSteps
+Stepper = MinimumSteps | GuidedSteps | LedSteps
 
 
 class _Detour(Exception):
@@ -57,6 +62,7 @@ class Search:
     guide: Guide | None = None  # the Hessians for a saddle search, which otherwise probes with gradients
     follow: tuple[Bond, ...] = ()  # the bonds that form or break at the saddle
     climb: bool = False  # whether to set out uphill, whatever imaginary modes the guess has
+    cheap: Surface | None = None  # one like `surface`, on which most steps are then taken
 
     @property
     def name(self) -> str:
@@ -75,7 +81,8 @@ class Search:
         self._name = self.name
         coordinates = self._start_near(coordinates, slack)
         immobile = len(self.constraints.forbidden(coordinates)) == coordinates.size
-        tolerance = self._tightest if immobile or self.order else max(FIRST_SCF, self._tightest)
+        first = LED_SCF * FIRST_SCF if self.cheap else FIRST_SCF
+        tolerance = self._tightest if immobile or self.order else max(first, self._tightest)
         self._accept(self.surface.evaluate(coordinates, tolerance))
         if self.constraints.largest_miss(coordinates) > CONSTRAINT_MISS:
             problem = (
@@ -106,13 +113,15 @@ class Search:
         failures = 0
         while len(self._steps) <= self.max_steps:
             try:
+                if self.cheap and self._next_saved():  # the cheap steps that led there were not saved
+                    raise _Detour
                 stepper = self._informed(stepper)
                 coordinates = stepper.propose()
                 if not np.isfinite(coordinates).all():
                     raise SingularCoordinates
                 self._accept(self._evaluate(coordinates, self._tolerance_at(coordinates)))
                 failures = 0
-                if self._ends(self._last) and not self._next_saved():
+                if (self._ends(self._last) or self._is_foretold_to_end(stepper)) and not self._next_saved():
                     return ""
             except _Detour:
                 stepper = None
@@ -138,8 +147,10 @@ class Search:
 
     def _informed(self, stepper: Stepper | None) -> Stepper:
         """Once it knows the latest step. A new one learns from all, or for a saddle measures the curvature."""
-        if stepper is None and self.order:
-            stepper, self._learnt = self._saddle_stepper(), len(self._steps)
+        if stepper is None and self.cheap and (self.guide or not self.order):
+            stepper, self._learnt = self._led_stepper(self.cheap), len(self._steps)
+        elif stepper is None and self.order:
+            stepper, self._learnt = self._saddle_stepper(self._last.point), len(self._steps)
         elif stepper is None:
             stepper = MinimumSteps(self.surface.numbers, self._steps[0].point, self.constraints)
             self._learnt = 1
@@ -148,10 +159,22 @@ class Search:
         self._learnt = len(self._steps)
         return stepper
 
-    def _saddle_stepper(self) -> GuidedSteps:
+    def _led_stepper(self, cheap: Surface) -> LedSteps:
+        minimum = partial(MinimumSteps, self.surface.numbers, constraints=self.constraints)
+        return LedSteps(
+            CorrectedSurface(cheap, self.follow if self.order else None),
+            self._last.point,
+            self._saddle_stepper if self.order else minimum,
+            self.order,
+            self.criteria,
+            self.constraints,
+            self.surface.note,
+        )
+
+    def _saddle_stepper(self, start: Point) -> GuidedSteps:
         stepper = GuidedSteps(
             self.surface.numbers,
-            self._last.point,
+            start,
             self.constraints,
             self.follow,
             self.guide,
@@ -179,7 +202,8 @@ class Search:
 
     def _catch_up(self) -> bool:
         """Take all the saved steps for our own. True if the search ends with them."""
-        self.surface.note("The saved steps are not those that would be taken now. Going on from the last.")
+        if not self.cheap:
+            self.surface.note("The saved steps are not those that would be taken now. Going on from the last.")
         points: list[Point] = []
         while saved := self._next_saved():
             with suppress(ScfFailure):
@@ -201,6 +225,9 @@ class Search:
         may_be_last = self.criteria.met(
             0.0, expected_change / LAST_STEP_MARGIN, np.abs(step).max() / LAST_STEP_MARGIN
         )
+        if self.cheap and not may_be_last:  # the correction is off by more than such an SCF
+            is_near = self._last.force < LED_LAST_FORCE * self.criteria.force
+            return self._tightest if is_near else LED_SCF * scf_tolerance(self._last.force, self._tightest)
         if may_be_last or (self.order and np.abs(step).max() < NEAR):
             return self._tightest
         return scf_tolerance(self._last.force / (10 if self.order else 1), self._tightest)
@@ -212,6 +239,19 @@ class Search:
             step = self._measured(self._evaluate(point.coordinates, self._tightest))
         self._steps.append(step)
         self.report(step)
+
+    def _is_foretold_to_end(self, stepper: Stepper) -> bool:
+        """A whole search on the cheap surface is a long step. The criteria then judge the step that would follow."""
+        last = self._last
+        if not isinstance(stepper, LedSteps) or last.force >= self.criteria.force:
+            return False
+        self._informed(stepper)
+        if not ((remainder := stepper.remainder()) and self._ends(Step(last.point, last.force, *remainder))):
+            return False
+        if last.point.tolerance > self._tightest:
+            self._steps.pop()
+            self._steps.append(self._measured(self._evaluate(last.point.coordinates, self._tightest)))
+        return self._last.force < self.criteria.force
 
     def _measured(self, point: Point) -> Step:
         before = self._last.point if self._steps else point

@@ -16,6 +16,7 @@ from dfjx.tasks.side_by_side import SideBySide
 from dfjx.wording import counted
 
 JOURNAL = ".journal"
+NEAR = 0.01  # bohr; from this near, the own orbitals are the better start
 SAME_STATE = 1e-5  # hartree; two solutions at one geometry that differ by more are different states
 
 
@@ -30,6 +31,7 @@ class EngineSurface:
         self.computed = self.resumed = 0  # gradients
         self.seeds_kept = NEIGHBOURS + 1
         self.latest: Solution | None = None
+        self.foretold_seed: Callable[[np.ndarray], Seed | None] = lambda _: None  # by a guide
         self._context = context
         self._seeds: list[Seed] = []  # the most recently used is last
         self._held: Solution | None = None
@@ -110,6 +112,9 @@ class EngineSurface:
         seeds = self._seeds + ([self._held.seed] if self._held else [])
         whole = self.with_ghosts(point.coordinates)
         return min(reversed(seeds), key=lambda seed: np.linalg.norm(seed.coordinates - whole), default=None)
+
+    def seed_at(self, whole: np.ndarray) -> Seed | None:
+        return next((seed for seed in reversed(self._seeds) if np.array_equal(seed.coordinates, whole)), None)
 
     def hold(self, point: Point) -> None:
         """Keep the orbitals of `point`, if they are at hand, while the search goes elsewhere."""
@@ -192,4 +197,6 @@ class EngineSurface:
             return None
         nearest = min(reversed(seeds), key=lambda seed: np.linalg.norm(seed.coordinates - coordinates))
         self._seeds = [seed for seed in self._seeds if seed is not nearest] + [nearest]
+        if np.abs(nearest.coordinates - coordinates).max() > NEAR and (seed := self.foretold_seed(coordinates)):
+            return seed
         return extrapolated(nearest, self._seeds[:-1], coordinates, self.latest.overlap)

@@ -70,6 +70,7 @@ def _follow(
         run.criteria,
         report,
         run.job.method.fixed_frame,
+        run.guide_surface,
     )
     path[:] = sorted(path + descent.points, key=lambda each: each.arc)
     points, arcs = [each.point for each in path], [each.arc for each in path]

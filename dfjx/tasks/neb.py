@@ -86,7 +86,8 @@ def _relax(run: SearchRun, ends: tuple[Point, Point]) -> tuple[Band, str]:
 
     images = run.job.neb.images
     expecting = partial(run.surface.expecting, SideBySide(run.context, images))
-    search = BandSearch(run.surface, ends, images, run.criteria, run.job.method.fixed_frame, expecting)
+    fixed_frame = run.job.method.fixed_frame
+    search = BandSearch(run.surface, ends, images, run.criteria, fixed_frame, expecting, run.guide_surface)
     outcome = search.run(run.job.neb.max_steps, report)
     run.files.convergence(energies, forces, run.criteria.band_force)
     run.results["neb"] = {"converged": not outcome[1], "steps": len(forces) - 1, "largest_force": forces[-1]}

@@ -12,6 +12,7 @@ from dfjx.search.stationary import Search, Step
 from dfjx.search.surface import Point
 from dfjx.tasks.context import TaskContext
 from dfjx.tasks.engine_surface import EngineSurface
+from dfjx.tasks.guide_surface import GuideSurface, is_worth_guiding
 from dfjx.tasks.hessians import Hessians
 from dfjx.tasks.progress import LiveTable
 from dfjx.tasks.search_files import SearchFiles
@@ -32,6 +33,9 @@ class SearchRun:
         self.surface = EngineSurface(context)
         self.files = SearchFiles(context, self.surface)
         self.hessians = Hessians(context, self.surface)
+        self.guide_surface = GuideSurface(context, self.surface) if is_worth_guiding(context) else None
+        if self.guide_surface:
+            self.surface.foretold_seed = self.guide_surface.seed_for
         self.atom_numbers: list[int] = (np.flatnonzero(self.surface.real) + 1).tolist()
         self.masses = self.job.masses[self.surface.real]
         self.criteria = CRITERIA[self.job.optimization.convergence]
@@ -52,7 +56,7 @@ class SearchRun:
         settings = self.job.optimization
         constraints = self.constraints(*also_fixed)
         report = self._table(title) if title else lambda step: self.files.add_to_trajectory(step.point)
-        return Search(self.surface, self.criteria, settings.max_steps, constraints, report=report)
+        return Search(self.surface, self.criteria, settings.max_steps, constraints, report=report, cheap=self.guide_surface)
 
     def constraints(self, *also_fixed: Fixed) -> Constraints:
         settings = self.job.optimization
