@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import deepcopy
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from dfjx.integrals.canonical import Canonical
 from dfjx.response.equations import DirectSolver
 from dfjx.response.integrals import add_field, add_integrals
 from dfjx.response.orbital_level import OrbitalLevel, widened
+from dfjx.scf.model import Model
 from dfjx.scf.wavefunction import Wavefunction
 from dfjx.solution import SecondDerivatives
-from dfjx.terms.fitted_xc import FittedXc
 from dfjx.terms.skeleton import Advance, Skeleton
+from dfjx.terms.solvent import FittedSolvent
 
 SMALLEST_GAP = 1e-5  # hartree; below it the orbital energies of a converged SCF do not decide the response
 LARGEST_ERROR = 1e-4  # hartree/bohr^2
@@ -29,23 +31,25 @@ def second_derivatives(
     """
     spins = _canonical(wavefunction)
     target, system, density = wavefunction.model, wavefunction.system, wavefunction.density
-    model = target.guide or target
+    model = _without_solvent(target.guide) if target.guide else target
     state = model.build_without_residuals(density) if target.guide else wavefunction.state
     for term in model.terms:
         term.forget()
-    (xc,) = (term for term in model.terms if isinstance(term, FittedXc))
-    shared = [term for term in model.terms if term is not xc]
     shares = [INTEGRALS_SHARE, EQUATIONS_SHARE, *(term.hessian_share for term in model.terms)]
     if target.guide:
         shares += [INTEGRALS_SHARE, *(term.hessian_share for term in target.interactions)]
     step = _Progress(sum(shares), report).step
 
-    skeleton, at = Skeleton(system, spins), model.electrons(state)
-    for term in shared:
+    skeleton, at, level = Skeleton(system, spins), model.electrons(state), None
+    for term in (*target.core, *target.corrections):
         term.add_second_derivatives(skeleton, at, step(term.hessian_share))
     add_field(skeleton, system, density.channels[0])
-    level = OrbitalLevel(wavefunction, state, deepcopy(skeleton), step(INTEGRALS_SHARE)) if target.guide else None
-    xc.add_second_derivatives(skeleton, at, step(xc.hessian_share))
+    if target.guide:
+        level = OrbitalLevel(wavefunction, deepcopy(skeleton), step(INTEGRALS_SHARE))
+        for solvent in (term for term in target.guide.interactions if isinstance(term, FittedSolvent)):
+            solvent.add_kernel(skeleton)
+    for term in model.interactions:
+        term.add_second_derivatives(skeleton, at, step(term.hessian_share))
     add_integrals(skeleton, system, state, step(INTEGRALS_SHARE))
     solver = DirectSolver(system, skeleton, batch)
     second, potentials = solver.solve(step(EQUATIONS_SHARE))
@@ -66,6 +70,11 @@ def second_derivatives(
     second = 0.5 * (second + second.T)
     blocks = second[:-3, :-3].copy(), -second[:-3, -3:], -second[-3:, -3:]
     return SecondDerivatives(*blocks, error, orbitals, remaining)
+
+
+def _without_solvent(guide: Model) -> Model:
+    """The guide's orbitals may do without the solvent's derivatives, which would cost as much as the target's."""
+    return Model(guide.system, replace(guide.level, method=replace(guide.level.method, solvent=None)), guide)
 
 
 def _canonical(wavefunction: Wavefunction) -> list[Canonical]:

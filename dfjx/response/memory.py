@@ -50,7 +50,6 @@ def _needs(
     integrals = BATCH_COLUMNS * min(basis**2 / 2, HELD_ROWS)
     points = surface_points(molecule, method.solvent)
     steps = (
-        0.75 * points**2,  # a displaced cavity that has gained or lost a point
         0.5 * points**2 + 4.5 * points * auxiliary + 3 * auxiliary**2 * bool(points),  # the solvent's kernel
         threads * by_thread + (spins * auxiliary) ** 2,  # the skeleton
         (spins + 1.2) * auxiliary**2 + 2.2 * basis * auxiliary + integrals,  # (mu i|F)

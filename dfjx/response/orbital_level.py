@@ -18,12 +18,10 @@ from dfjx.errors import NoAnalyticHessian
 from dfjx.integrals.canonical import Canonical
 from dfjx.response.equations import DirectSolver
 from dfjx.response.integrals import add_integrals
-from dfjx.scf.state import State
 from dfjx.scf.two_level import LEAST_GAP, exchange_shift
 from dfjx.scf.wavefunction import Wavefunction
 from dfjx.solution import Remainder
 from dfjx.terms.coulomb import Fit
-from dfjx.terms.fitted_xc import FittedXc
 from dfjx.terms.skeleton import Advance, Skeleton
 from dfjx.terms.term import Level, Paths
 from dfjx.units import WAVENUMBER
@@ -44,17 +42,13 @@ def widened(spin: Canonical, target: Level) -> Canonical:
 
 
 class OrbitalLevel:
-    """A solvent responds as the guide's does: to the fitted density."""
-
-    def __init__(self, wavefunction: Wavefunction, guided: State, skeleton: Skeleton, advance: Advance) -> None:
-        """The skeleton has all terms of the guide's state but exchange, correlation and the Coulomb fit."""
+    def __init__(self, wavefunction: Wavefunction, skeleton: Skeleton, advance: Advance) -> None:
+        """The skeleton has the core terms and the corrections."""
         self.model, self.skeleton, self.spins = wavefunction.model, skeleton, skeleton.spins
-        self.system, state, guide = wavefunction.system, wavefunction.state, self.model.guide
-        assert guide
+        self.system, state = wavefunction.system, wavefunction.state
         self.occupation, self.at = 2 / len(self.spins), self.model.electrons(state)
-        found = zip(self.model.interactions, state.contributions, strict=True)
-        self.terms = [term for term, part in found if part.by_orbitals]
-        self.turns, self.focks = [], []  # by spin: from canonical orbitals to the density's, and h + J among all
+        del skeleton.kernel
+        self.turns, self.focks = [], []  # by spin: from canonical orbitals to the density's, and F among all but for `by_orbitals`
         for spin, own, applied, fock in zip(
             self.spins, state.density.occupied, state.applied, state.known_focks or state.focks, strict=True
         ):
@@ -62,15 +56,10 @@ class OrbitalLevel:
             levels = turn @ (own.T @ applied) @ turn.T
             spin.levels = 0.5 * (levels + levels.T)
             self.focks.append(spin.orbitals.T @ fock @ spin.orbitals)
-        responses = 0 * guided.responses
-        for term, part in zip(guide.interactions, guided.contributions, strict=True):
-            if not isinstance(term, FittedXc) and part.by_fit is not None:
-                responses[0] += self.system.metric.solve(part.by_fit[0])
         no_spin = Fit(*(0 * array for array in vars(state.fits[0]).values()))
         fits = [state.fits[0], no_spin][: len(self.spins)]
+        responses = np.zeros((len(fits), len(self.system.metric.factor)))
         add_integrals(skeleton, self.system, replace(state, fits=fits, responses=responses), advance)
-        self.kernel = skeleton.kernel[0, :, 0].copy()
-        del skeleton.kernel
 
     def solve(
         self, solver: DirectSolver, angles: Block, step: Callable[[float], Advance]
@@ -108,7 +97,9 @@ class OrbitalLevel:
         slopes = [angles @ spin.orbitals.T for angles, spin in pairs]
         projections = scale * sum(self.couplings.projections(*spin) for spin in enumerate(slopes))
         factors = [(root * turn.T @ slopes.pop(0)).astype(np.float32) for turn in self.turns]
-        second, potentials = self._fitted_part(projections, moving)
+        projections = projections + (skeleton.by_potential.sum(axis=1) if moving else 0)
+        potentials = self.system.metric.solve_rows(projections)  # gamma'
+        second = potentials @ projections.T
         residuals = []
         for index, (angles, spin, fock) in enumerate(zip(block, self.spins, self.focks, strict=True)):
             applied = angles @ fock - spin.levels @ angles
@@ -122,7 +113,7 @@ class OrbitalLevel:
                 del spin.fock_virtual
             for i, matrix in self.couplings.potentials(index, potentials):
                 residual[:, i] += matrix @ spin.virtual
-        for term in self.terms:
+        for term in self.model.interactions:
             with self.system.clock(term.step or term.name):
                 found = term.along(self.at, Paths(factors, moving), step(term.hessian_share))
             second += found.second
@@ -130,14 +121,6 @@ class OrbitalLevel:
                 residual += (turn / root) @ (part @ spin.virtual)
             del found
         return second + (skeleton.by_perturbations if moving else 0), residuals
-
-    def _fitted_part(self, projections: np.ndarray, moving: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The part of Q that runs through gamma', and c'."""
-        by_fit = self.skeleton.by_fit[:, 0] if moving else 0 * projections
-        projections = projections + (self.skeleton.by_potential.sum(axis=1) if moving else 0)
-        fits = self.system.metric.solve_rows(projections)
-        forces = by_fit + fits @ self.kernel
-        return fits @ (projections + forces).T + by_fit @ fits.T, fits + self.system.metric.solve_rows(forces)
 
     def _shift(self, second: np.ndarray, gain: np.ndarray) -> float:
         """The most that `gain` moves a frequency, in cm⁻¹."""

@@ -29,7 +29,8 @@ CROWDING = 0.8  # of the self-energy that a point gains as its area shrinks
 class Cavity:
     """Arrays by point. Ghost atoms have no sphere."""
 
-    def __init__(self, molecule: Molecule, centres: np.ndarray, solvent: Solvent) -> None:
+    def __init__(self, molecule: Molecule, centres: np.ndarray, solvent: Solvent, like: "Cavity | None" = None) -> None:
+        """It keeps the same points as one that it is `like`, at a geometry that is a tiny step away."""
         self.atom_count = len(centres)
         self._real = np.flatnonzero(np.logical_not(molecule.ghosts))
         numbers, centres = [molecule.numbers[atom] for atom in self._real], centres[self._real]
@@ -47,13 +48,15 @@ class Cavity:
         np.fill_diagonal(reach, False)
 
         rows, pairs, size = [], [], 0
+        self._kept: list[np.ndarray] = []
         for sphere, count in enumerate(counts.tolist()):
             rule, cutters = _unit_sphere(count), np.flatnonzero(reach[sphere])
             way = ways[sphere, cutters]
             squares = (radii[sphere] ** 2 + (way**2).sum(axis=1)) + 2 * radii[sphere] * rule[:, :3] @ way.T
             x = (0.5 + (np.sqrt(np.abs(squares)) - radii[cutters]) / bands[sphere, cutters]).clip(0, 1)
             exposure = _switch(x).prod(axis=1)
-            kept = np.flatnonzero(exposure > 1.02 * LEAST_EXPOSURE)
+            kept = like._kept[sphere] if like else np.flatnonzero(exposure > 1.02 * LEAST_EXPOSURE)
+            self._kept.append(kept)
             points, columns = np.nonzero(x[kept] < 1)
             rows.append(np.column_stack([rule[kept], exposure[kept], np.full(len(kept), sphere)]))
             pairs.append([size + points, cutters[columns]])

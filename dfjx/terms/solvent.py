@@ -17,14 +17,12 @@ from dfjx.machine import linalg
 from dfjx.solvent.cavity import Cavity
 from dfjx.solvent.continuum import Continuum, Polarisation
 from dfjx.terms.skeleton import Advance, Skeleton, by_spin
-from dfjx.terms.term import Contribution, Electrons, Level, Term
+from dfjx.terms.solvent_paths import STEP, STRENGTH, solvent_bending
+from dfjx.terms.term import Bending, Contribution, Electrons, Level, Paths, Term
 
-STRENGTH = 0.1  # hartree: a large reaction potential, in the molecule; it weighs the errors of v
 LOOSE = 1e-9  # with looser screening than this, single precision is enough for the charges
 # Electrons outside the cavity, for each heavy atom and once more: ordinary molecules have 0.05 to 0.15.
 MUCH_OUTSIDE = 0.25
-# bohr, for second derivatives; even the exposure of the most covered point changes little over it
-STEP = 4e-5
 
 _Last = tuple[np.ndarray | float, np.ndarray, Screening]  # of a linear pass: its input, result and screening
 _SURFACES: WeakKeyDictionary[System, tuple[Continuum, Sites]] = WeakKeyDictionary()  # shared by the levels
@@ -56,6 +54,16 @@ class _Solvent(Term):
 
     def energy(self, at: Electrons) -> float:
         return self.polarisation(at).energy
+
+    def nearby(self, system: System) -> tuple[Continuum, Sites]:
+        """At a geometry that is a tiny step away, with these same points and factorisations."""
+        if system is self.system:
+            return self.continuum, self.sites
+        solvent = self.level.method.solvent
+        assert solvent
+        cavity = Cavity(system.molecule, system.centres, solvent, like=self.continuum.cavity)
+        sites = Sites(system.j_engine, cavity.positions, cavity.exponents)
+        return Continuum(cavity, solvent, system.threads, nearby=self.continuum), sites
 
     def results(self, at: Electrons) -> tuple[dict[str, Any], list[str]]:
         molecule, cavity = self.system.molecule, self.continuum.cavity
@@ -94,15 +102,10 @@ class FittedSolvent(_Solvent):
 
     def add_second_derivatives(self, skeleton: Skeleton, at: Electrons, advance: Advance) -> None:
         """By differences, with one factorisation for all displacements."""
-        start, solvent = self.polarisation(at), self.level.method.solvent
-        assert solvent
+        start = self.polarisation(at)
 
         def measure(system: System) -> list[np.ndarray]:
-            cavity = Cavity(system.molecule, system.centres, solvent)
-            has_same_points = np.array_equal(cavity.normals, self.continuum.cavity.normals)
-            moved = (
-                _Nearby(system, cavity, self, start) if has_same_points else FittedSolvent(system, self.level)
-            )
+            moved = _Nearby(system, self, start)
             by_fit = moved.evaluate(at).by_fit
             assert by_fit is not None
             return [by_spin(by_fit), moved.gradient(at)]
@@ -110,25 +113,23 @@ class FittedSolvent(_Solvent):
         for x, (by_fit, gradient) in slopes(self.system, measure, advance, STEP):
             skeleton.by_fit[x] += by_fit
             skeleton.nuclear[x] += gradient.ravel()
-        skeleton.kernel += self._kernel()[:, None]
+        self.add_kernel(skeleton)
 
-    def _kernel(self) -> np.ndarray:
+    def add_kernel(self, skeleton: Skeleton) -> None:
         """v_F Q v_G. Q has six digits, so it acts on the combinations that make (F|G) the unit matrix."""
         factor, nuclei = self.system.metric.factor, 0 * self.system.layout.charges
         combinations = linalg.lapack().dtrtri(factor, lower=True)[0]
         potentials = np.array([self.sites.fitted_potential(row, nuclei) for row in combinations])
         kernel = factor @ (potentials @ self.continuum.response(potentials.T)) @ factor.T
-        return 0.5 * (kernel + kernel.T)
+        skeleton.kernel += 0.5 * (kernel + kernel.T)[:, None]
 
 
 class _Nearby(FittedSolvent):
     """Its charges are right to first order in the displacement, which is all that a central difference sees."""
 
-    def __init__(self, system: System, cavity: Cavity, term: FittedSolvent, start: Polarisation) -> None:
+    def __init__(self, system: System, term: FittedSolvent, start: Polarisation) -> None:
         self.system, self.level, self._start = system, term.level, start
-        assert self.level.method.solvent
-        self.continuum = Continuum(cavity, self.level.method.solvent, system.threads, nearby=term.continuum)
-        self.sites = Sites(system.j_engine, cavity.positions, cavity.exponents)
+        self.continuum, self.sites = term.nearby(system)
         self._found: Polarisation | None = None
 
     def polarisation(self, at: Electrons) -> Polarisation:
@@ -138,6 +139,8 @@ class _Nearby(FittedSolvent):
 
 class OrbitalSolvent(_Solvent):
     """Both passes over the orbital basis work on the change since the last call, unless that was rougher."""
+
+    hessian_share = 2.0
 
     @classmethod
     def applies(cls, system: System, level: Level) -> bool:
@@ -174,3 +177,6 @@ class OrbitalSolvent(_Solvent):
             polarisation.charges, at.orbital.channels[0], system.layout.charges, system.precision.gradient
         )
         return by_atom + self.continuum.cavity.gradient(by_site) + self.continuum.gradient(polarisation)
+
+    def along(self, at: Electrons, paths: Paths, advance: Advance) -> Bending:
+        return solvent_bending(self.system, self.nearby, self.polarisation(at), at, paths, advance)

@@ -93,7 +93,7 @@ class Bending:
     """A term's derivatives along `Paths`."""
 
     second: np.ndarray  # of the energy, [path, path]
-    by_orbitals: list[np.ndarray]  # of the contribution of that name, shaped as the paths' factors
+    by_orbitals: list[np.ndarray]  # of dE/dD @ factor, shaped as the paths' factors
 
 
 class Term:
@@ -140,7 +140,10 @@ class Term:
         raise NoAnalyticHessian(f"it does not cover the term {self.name}")
 
     def along(self, at: Electrons, paths: Paths, advance: Advance) -> Bending:
-        """In place of `add_second_derivatives`, for a term that returns `by_orbitals`."""
+        """In place of `add_second_derivatives`, for a term of the orbital density.
+
+        One that returns `by_density` leaves out what that matrix itself makes of the factors' slopes.
+        """
         raise NoAnalyticHessian(f"it does not cover the term {self.name}")
 
     def results(self, at: Electrons) -> tuple[dict[str, Any], list[str]]:
