@@ -120,17 +120,19 @@ class Engine:
         memory: int | None = None,
         progress: Callable[[float], None] | None = None,
         orbitals: bool = False,
+        steering: bool = False,
     ) -> SecondDerivatives:
         """The analytic Hessian at a converged solution, or NoAnalyticHessian with the reason why there is none.
 
         `memory` is for the whole process, in bytes. `progress` hears the share that is done, and may raise.
+        A `steering` Hessian costs a quarter less, and is good to about 5e-4 hartree/bohr².
         """
         from dfjx.response.hessian import second_derivatives
         from dfjx.response.memory import batch_size
 
         batch = batch_size(self.molecule, self.method, self.threads, self.scf.reference, memory)
         with self._blas_threads():
-            return second_derivatives(self.wavefunction(solution), batch, progress, orbitals)
+            return second_derivatives(self.wavefunction(solution), batch, progress, orbitals, steering)
 
     def hirshfeld(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
         """Charges and spin populations, by atom."""

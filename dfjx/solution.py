@@ -74,14 +74,6 @@ class Solution:
     term_results: dict[str, Any] = field(default_factory=dict)  # such as "point_charge_gradient"
 
 
-@dataclass(frozen=True)
-class Remainder:
-    """How far the response of a df-j method was taken."""
-
-    products: int  # with the method's own orbital Hessian
-    shift: float  # cm⁻¹: the largest part of a frequency that was left to the guide's
-
-
 @dataclass(frozen=True, eq=False)
 class SecondDerivatives:
     """Coordinates run over x, y, z of each atom in turn."""
@@ -93,7 +85,8 @@ class SecondDerivatives:
     # If asked for, by spin: the derivatives of the solution's `seed.occupied` by each coordinate and then by the
     # field's three components, (3 atoms + 3, basis functions, occupied orbitals), in single precision.
     orbitals: tuple[np.ndarray, ...] | None
-    remainder: Remainder | None = None
+    # Of a df-j method, in cm⁻¹: the largest part of a frequency that was left to the guide's response.
+    remainder: float | None = None
 
 
 class Observer:

@@ -8,6 +8,7 @@ from dfjx.basis.contractions import kinds_of, starts
 from dfjx.basis.harmonics import radial_coefficients
 from dfjx.basis.shells import AtomBasis, Basis
 from dfjx.kernels import kernel
+from dfjx.machine import linalg
 from dfjx.machine.pyscf_files import load_library
 
 # Places in libcint's tables, from cint.h.
@@ -56,15 +57,20 @@ class LibcintBasis:
         try:
             address = ctypes.cast(integral, ctypes.c_void_p).value
             tables = self.atm, self.bas, numbers, self.first
-            return kernel("shell_pairs").matrix(
-                address, optimizer.value or 0, *tables, components, components == 1, threads
+            result = linalg.untouched_zeros((components, self.first[-1], self.first[-1]))
+            kernel("shell_pairs").fill(
+                address, optimizer.value or 0, *tables, result, components == 1, threads
             )
+            return result
         finally:
             library.CINTdel_optimizer(ctypes.byref(optimizer))
 
     def coulomb_metric(self, centres: np.ndarray, threads: int, omega: float = 0.0) -> np.ndarray:
-        """The upper triangle of (F|G), with erf(omega r)/r if omega is not 0. What lies below is incomplete."""
-        return self._matrix("int2c2e", centres, omega, 1, threads)[0]
+        """The upper triangle of (F|G), with erf(omega r)/r if omega is not 0, above zeros."""
+        matrix, rows = self._matrix("int2c2e", centres, omega, 1, threads)[0], np.arange(self.first[-1])
+        for distance in range(1, np.diff(self.first).max()):  # within the blocks of one shell
+            matrix[rows[distance:], rows[:-distance]] = 0
+        return matrix
 
     def coulomb_metric_slopes(self, centres: np.ndarray, threads: int, omega: float = 0.0) -> np.ndarray:
         """[x, G, F] = (dF/dx|G)."""

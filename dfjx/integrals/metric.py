@@ -1,5 +1,7 @@
 """The factorised Coulomb metric (F|G) of the fitting basis. Its inverse is never formed."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dfjx.machine import linalg
@@ -14,18 +16,19 @@ class Metric:
     Unlike dropping functions, that is smooth in the geometry and leaves the gradient's formula as it is.
     """
 
-    def __init__(self, upper_triangle: np.ndarray) -> None:
-        diagonal = upper_triangle.diagonal().copy()
-        self.norms = np.sqrt(diagonal)
+    def __init__(self, compute: Callable[[], np.ndarray]) -> None:
+        """`compute` gives the upper triangle above zeros, which the factor then overwrites."""
         self.ridge = 0.0
         while True:
-            factor = linalg.cholesky(upper_triangle)
+            matrix = compute()
+            self.norms = np.sqrt(matrix.diagonal())
+            np.fill_diagonal(matrix, matrix.diagonal() * (1 + self.ridge))
+            factor = linalg.cholesky(matrix, in_place=True)
             if factor is not None:
                 self.smallest = linalg.smallest_eigenvalue(factor, self.norms)
                 if self.ridge or self.smallest > DEPENDENT:
                     break
             self.ridge = 10 * self.ridge or RIDGE
-            np.fill_diagonal(upper_triangle, diagonal * (1 + self.ridge))
         self.factor = factor
 
     def solve(self, vector: np.ndarray) -> np.ndarray:
@@ -33,7 +36,10 @@ class Metric:
 
     def solve_rows(self, rows: np.ndarray, in_place: bool = False) -> np.ndarray:
         """In their own precision."""
-        solved, factor = rows if in_place else np.array(rows, order="C"), self.factor.astype(rows.dtype, copy=False)
+        solved, factor = (
+            rows if in_place else np.array(rows, order="C"),
+            self.factor.astype(rows.dtype, copy=False),
+        )
         for transposed in (False, True):
             linalg.solve_rows(factor, solved, transposed)
         return solved

@@ -1,6 +1,6 @@
 """Everything that the energy terms need: what holds for all geometries, and what is made for one."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -67,7 +67,7 @@ class System:
             overlap, self.kinetic = self.pairs.overlap_and_kinetic()
             self.orthonormal = Orthonormal(overlap)
         with clock("metric"):
-            self.metric = Metric(layout.fitting_tables.coulomb_metric(centres, self.threads))
+            self.metric = Metric(partial(layout.fitting_tables.coulomb_metric, centres, self.threads))
         conditioning = min(
             1, self.orthonormal.smallest / MEASURED_OVERLAP, self.metric.smallest / MEASURED_METRIC
         )

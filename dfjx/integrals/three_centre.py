@@ -57,7 +57,11 @@ class HalfTransform:
         moved, primitives = copy(self), self.system.layout.primitives
         products = moved._products = atom_pairs(primitives, self._centres, 1, touching=atom)
         products.find(threshold)
-        moved._sizes, moved._centres, moved._passes = product_sizes(products, primitives)[1], self._centres.copy(), {}
+        moved._sizes, moved._centres, moved._passes = (
+            product_sizes(products, primitives)[1],
+            self._centres.copy(),
+            {},
+        )
         moved._centres[atom] += shift
         products.move(moved._centres)
         return moved
@@ -71,20 +75,26 @@ class HalfTransform:
         dtype: type = np.float64,
         into: dict[Batch, np.ndarray] | None = None,
     ) -> Iterator[tuple[Batch, np.ndarray]]:
-        """Each batch with (mu i|P) as [mu, i, P], in its array of `into`, or else in one that the next step overwrites."""
-        batches, tile = list(self.batches if batches is None else batches), kernel("three_centre").orbital_tile
+        """Each batch with (mu i|P) as [mu, i, P], in its array of `into`, or else in one that is used again."""
+        batches, tile = (
+            list(self.batches if batches is None else batches),
+            kernel("three_centre").orbital_tile,
+        )
         padded = np.pad(orbitals, [(0, 0), (0, -orbitals.shape[1] % tile)])
         tiled = padded.reshape(len(padded), padded.shape[1] // tile, tile).swapaxes(0, 1).copy()
         tiles = tiled, tiled.astype(np.float32), np.abs(tiled).max(axis=2)
         widest = max((batch.size for batch in batches), default=0)
-        room, result = np.empty(0), np.empty(orbitals.size * widest, dtype)
+        room = np.empty(0)
+        result: np.ndarray = np.empty(orbitals.size * widest, dtype)
         for batch in batches:
             limit = single if single and self._fits_single(batch, 0) else 0.0
             pairs, work = self._pass(threshold, limit)
             runs, rows = pairs.runs(HELD_ROWS)
             if len(room) < rows * widest:
                 room = np.empty(rows * widest)
-            block = (into or {}).get(batch, result[: orbitals.size * batch.size].reshape(*orbitals.shape, batch.size))
+            block = (into or {}).get(
+                batch, result[: orbitals.size * batch.size].reshape(*orbitals.shape, batch.size)
+            )
             work.transform(batch, tiles, (threshold, limit), runs, room, block)
             yield batch, block
 
@@ -117,7 +127,10 @@ class HalfTransform:
         first, of_primitive = self.shells.first_function[:-1], self.shells.of_primitive
         by_shells = np.maximum.reduceat(np.maximum.reduceat(density, first, axis=0), first, axis=1)
         result, products = copy(self), self._products
-        result._sizes, result._passes = self._sizes * by_shells[of_primitive[products.i], of_primitive[products.j]], {}
+        result._sizes, result._passes = (
+            self._sizes * by_shells[of_primitive[products.i], of_primitive[products.j]],
+            {},
+        )
         return result
 
     def _pass(self, threshold: float, single: float) -> tuple[ShellPairs, Any]:

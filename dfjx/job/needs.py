@@ -9,7 +9,11 @@ from dfjx.scf.memory import CUBES, MODULE_BYTES, SEARCHES, SMILES, Estimate, est
 from dfjx.solution import Sizes
 
 ANALYTIC_GRADIENTS = 8  # the time of a df-jx Hessian, in first gradients of df-jx
-GRADIENTS_PER_ATOM = {"differences": 4.0, "corrected": 1.0}  # in first gradients of the job's method
+GRADIENTS_PER_ATOM = {
+    "differences": 4.0,
+    "corrected": 1.0,
+    "analytic": 0.3,
+}  # in first gradients of the job's method
 SADDLE_HESSIANS = 2  # at the guess, and half the time one more, beside that of the saddle
 IMAGE_MATRICES = 7  # of the orbital basis, that each image of a band keeps
 BRISK_BATCHES = 4  # with more, an analytic Hessian spends most of its time on repeating integrals
@@ -25,7 +29,7 @@ class Needs:
     most: int  # what it takes if it may, apart from an analytic Hessian
     gradient_cost: float
     hessian_cost: float = 0.0  # of all its Hessians
-    hessian_least: int = 0  # with less, differences replace the analytic Hessian; 0 if it has none
+    hessian_least: int = 0  # with less, displacements replace the analytic Hessian; 0 if it has none
     hessian_most: int = 0
 
     @property
@@ -68,7 +72,7 @@ def _with_hessians(needs: Needs, job: Job, threads: int, own: Estimate, later: i
     whole = 3 if job.task == "reaction" else int(wanted)
     if not (saddle or whole):
         return needs
-    from dfjx.response.memory import MOST_BATCHES, least_bytes
+    from dfjx.response.memory import MOST_BATCHES, has_analytic_hessian, least_bytes
     from dfjx.scf.levels import guide_method
 
     molecule, reference, atoms = job.molecule, job.scf.reference, len(job.molecule.numbers)
@@ -79,11 +83,12 @@ def _with_hessians(needs: Needs, job: Job, threads: int, own: Estimate, later: i
         (whole + saddle * SADDLE_HESSIANS) * ANALYTIC_GRADIENTS * estimate(molecule, guide, 1, reference).cost
     )
     floor = later + own.bytes
+    is_analytic = bool(whole) and has_analytic_hessian(job.method)
     if job.method.scheme != "df-jx":
-        cost += whole * GRADIENTS_PER_ATOM["corrected"] * atoms * own.cost
+        cost += whole * GRADIENTS_PER_ATOM["analytic" if is_analytic else "corrected"] * atoms * own.cost
         floor += 4 * 3 * atoms * own.sizes.basis * sum(electron_counts(molecule, guide.basis))  # dC/dx
     least, brisk, most = (
-        later + least_bytes(molecule, guide, threads, reference, count)
+        later + least_bytes(molecule, job.method if is_analytic else guide, threads, reference, count)
         for count in (MOST_BATCHES, BRISK_BATCHES, 1)
     )
     return replace(

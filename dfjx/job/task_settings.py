@@ -63,7 +63,9 @@ class OptimizationSettings(Section, frozen=True):
         False
     )
     follow: Annotated[tuple[AtomPair, ...], Meta(description="For ts: the bonds that form or break.")] = ()
-    guided: Annotated[bool, Meta(description="For df-j: take most steps on the corrected df-jx surface.")] = True
+    guided: Annotated[bool, Meta(description="For df-j: take most steps on the corrected df-jx surface.")] = (
+        True
+    )
 
 
 class IrcSettings(Section, frozen=True):

@@ -6,6 +6,8 @@ They come from SciPy's compiled wrappers, loaded without `import scipy.linalg`, 
 import importlib
 import importlib.machinery
 import importlib.util
+import math
+import mmap
 import sys
 import threading
 from collections.abc import Iterator
@@ -18,6 +20,7 @@ import numpy as np
 
 from dfjx.machine.blas_width import require_32_bit_sizes
 
+LARGE_BYTES = 100e6
 STRIP = 64  # rows that are transposed together, to stay in the cache
 
 
@@ -72,9 +75,20 @@ def gemm_capsules() -> tuple[Any, Any]:
     return blas_capsule("sgemm"), blas_capsule("dgemm")
 
 
-def cholesky(matrix: np.ndarray) -> np.ndarray | None:
-    """The lower factor, in Fortran order, from the upper triangle of `matrix`; None if it is not positive."""
-    factor, failed = lapack().dpotrf(matrix.T, lower=True)
+def untouched_zeros(shape: tuple[int, ...]) -> np.ndarray:
+    """Only the pages that are written take memory. NumPy's huge pages would fill a triangle's other half too."""
+    size = 8 * math.prod(map(int, shape))
+    if size < LARGE_BYTES:
+        return np.zeros(shape)
+    return np.frombuffer(mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)).reshape(shape)
+
+
+def cholesky(matrix: np.ndarray, in_place: bool = False) -> np.ndarray | None:
+    """The lower factor, in Fortran order, from the upper triangle of `matrix`; None if it is not positive.
+
+    `in_place` leaves the other triangle as it is.
+    """
+    factor, failed = lapack().dpotrf(matrix.T, lower=True, clean=not in_place, overwrite_a=in_place)
     return None if failed else factor
 
 

@@ -67,9 +67,10 @@ def settings(log: Log, job: Job, name: str, threads: int, limit: Limit) -> None:
         "Memory", f"about {format_memory(size)} of {format_memory(limit.value)} ({limit.source}){least}"
     )
     if needs.hessian_least > limit.value:
-        log.field("Hessian", f"by differences, since the analytic one needs {for_hessian}")
+        way = "differences" if method.scheme == "df-jx" else "displacements"
+        log.field("Hessian", f"by {way}, since the analytic one needs {for_hessian}")
     elif needs.hessian_least:
-        route = "analytic" if method.scheme == "df-jx" else "analytic for df-jx, corrected to this method"
+        route = "analytic for df-jx, corrected to this method" if method.functional.vv10 else "analytic"
         log.field("Hessian", f"{route}; it needs at least {for_hessian}")
     for text in job.notes:
         log.note(text)

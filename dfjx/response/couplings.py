@@ -4,34 +4,41 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from dfjx.integrals.auxiliary_batches import Batch
 from dfjx.integrals.canonical import Canonical
 from dfjx.integrals.setup import System
 from dfjx.integrals.three_centre import HalfTransform
 from dfjx.terms.skeleton import Advance
 
-# The Coulomb norm of a product of primitives that is left out. Computing in single precision would cost
-# 1e-5 hartree/bohr^2, but rounding the result to it costs a hundredth of that.
-THRESHOLD = 1e-10
+# The Coulomb norm of a term that is left out, and of one in single precision. That for all would cost
+# 1e-5 hartree/bohr^2, but rounding their sum to it costs a hundredth of that.
+THRESHOLD, SINGLE = 3e-10, 1e-3
 
 
 class Couplings:
     """They are held for `batch` occupied orbitals at once. `columns[F]` is where F lies among `width` columns."""
 
-    def __init__(self, system: System, spins: Sequence[Canonical], batch: int) -> None:
+    def __init__(self, system: System, spins: Sequence[Canonical], batch: int, slack: float = 1.0) -> None:
         self._driver = HalfTransform(system, system.layout.fitting_basis)
         self._occupied, self._batch = [spin.occupied for spin in spins], batch
-        self._held: dict[tuple[int, int], np.ndarray] = {}  # [i, mu, column], by spin and first orbital
+        self._thresholds = slack * THRESHOLD, slack * SINGLE
+        self._held: dict[tuple[int, int], dict[Batch, np.ndarray]] = {}  # by spin and first orbital
         self.columns, self.width = self._driver.columns, len(self._driver.functions)
 
     def each(self, spin: int, advance: Advance = lambda _: None) -> Iterator[tuple[int, np.ndarray]]:
-        """Each orbital i with its integrals [mu, column], those that are held first. `advance` counts orbitals."""
+        """Each orbital i with its integrals [mu, column] in single precision, those that are held first."""
         count = self._occupied[spin].shape[1]
         runs = -(-count // self._batch)
         batches = [range(count * k // runs, count * (k + 1) // runs) for k in range(runs)]
         for batch in sorted(batches, key=lambda batch: (spin, batch.start) not in self._held):
             self._hold(spin, batch, advance)
             for i in batch:
-                yield i, self._held[spin, batch.start][i - batch.start].astype(float)
+                yield (
+                    i,
+                    np.hstack(
+                        [block[:, i - batch.start] for block in self._held[spin, batch.start].values()]
+                    ),
+                )
                 advance(0.5)
 
     def projections(self, spin: int, changes: np.ndarray) -> np.ndarray:
@@ -50,11 +57,10 @@ class Couplings:
     def _hold(self, spin: int, batch: range, advance: Advance) -> None:
         if (spin, batch.start) in self._held:
             return
-        if sum(map(len, self._held.values())) + len(batch) > self._batch:
+        if sum(next(iter(held.values())).shape[1] for held in self._held.values()) + len(batch) > self._batch:
             self._held.clear()
         orbitals, driver = self._occupied[spin][:, batch], self._driver
-        integrals = np.empty((len(batch), len(orbitals), self.width), np.float32)
-        for columns, block in driver.half_transformed(orbitals, THRESHOLD):
-            integrals[:, :, columns.columns] = block.swapaxes(0, 1)
-            advance(0.5 * len(batch) / len(driver.batches))
-        self._held[spin, batch.start] = integrals
+        blocks = {each: np.empty((*orbitals.shape, each.size), np.float32) for each in driver.batches}
+        for _ in driver.half_transformed(orbitals, *self._thresholds, into=blocks):
+            advance(0.5 * len(batch) / len(blocks))
+        self._held[spin, batch.start] = blocks

@@ -19,12 +19,10 @@ from dfjx.terms.skeleton import Advance, Skeleton
 
 
 class DirectSolver:
-    """`batch` is the number of occupied orbitals whose (mu i|F) are held at once."""
-
-    def __init__(self, system: System, skeleton: Skeleton, batch: int) -> None:
+    def __init__(self, system: System, skeleton: Skeleton, couplings: Couplings) -> None:
         """The skeleton has the right-hand sides, and the kernel of the terms."""
         self.system, self.skeleton, self.spins = system, skeleton, skeleton.spins
-        self.occupation, self.couplings = 2 / len(self.spins), Couplings(system, skeleton.spins, batch)
+        self.occupation, self.couplings = 2 / len(self.spins), couplings
 
     def solve(self, advance: Advance) -> tuple[np.ndarray, np.ndarray]:
         """E_xy, and c'[x, spin, F]. The skeleton is used up, but for its spins."""
@@ -52,7 +50,9 @@ class DirectSolver:
             for index, (spin, block) in enumerate(zip(self.spins, blocks, strict=True))
         ]
         fits = self._fits(self._orthonormal(np.stack(projections, axis=1)))
-        potentials = self._orthonormal(fits @ self._kernel, transposed=True).reshape(len(fits), len(blocks), -1)
+        potentials = self._orthonormal(fits @ self._kernel, transposed=True).reshape(
+            len(fits), len(blocks), -1
+        )
         return [self.angles(index, potentials[:, index], block.copy()) for index, block in enumerate(blocks)]
 
     def _uncoupled(self, index: int, advance: Advance) -> np.ndarray:
@@ -63,9 +63,9 @@ class DirectSolver:
         mixed = spin.fock_occupied.reshape(size, -1) @ spin.overlap.reshape(size, -1).T
         second -= n * (mixed + mixed.T)
         response, projections = np.zeros((couplings.width,) * 2), np.zeros((size, couplings.width))
-        integrals = np.empty((spin.orbitals.shape[1], couplings.width))
+        orbitals = spin.orbitals.T.astype(np.float32 if skeleton.slack > 1 else float)
         for i, half in couplings.each(index, lambda part: advance(share * part)):
-            np.matmul(spin.orbitals.T, half, out=integrals)
+            integrals = (orbitals @ half.astype(orbitals.dtype, copy=False)).astype(float, copy=False)
             rotations = 2 * n * spin.fock_virtual[:, i] / spin.gaps[i]
             second -= rotations @ spin.fock_virtual[:, i].T
             projections += np.hstack([n * spin.overlap[:, i], rotations]) @ integrals
@@ -100,4 +100,6 @@ class DirectSolver:
 
     def _fits(self, projections: np.ndarray) -> np.ndarray:
         """gamma'[x, (spin, F)]."""
-        return linalg.lapack().dgetrs(*self._factors, projections.reshape(len(projections), -1).T, trans=1)[0].T
+        return (
+            linalg.lapack().dgetrs(*self._factors, projections.reshape(len(projections), -1).T, trans=1)[0].T
+        )

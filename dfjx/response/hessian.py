@@ -8,6 +8,7 @@ import numpy as np
 
 from dfjx.errors import NoAnalyticHessian
 from dfjx.integrals.canonical import Canonical
+from dfjx.response.couplings import Couplings
 from dfjx.response.equations import DirectSolver
 from dfjx.response.integrals import add_field, add_integrals
 from dfjx.response.orbital_level import OrbitalLevel, widened
@@ -19,11 +20,16 @@ from dfjx.terms.solvent import FittedSolvent
 
 SMALLEST_GAP = 1e-5  # hartree; below it the orbital energies of a converged SCF do not decide the response
 LARGEST_ERROR = 1e-4  # hartree/bohr^2
+STEERING_SLACK = 1e3  # of the thresholds, for a Hessian or a response that only shows the way
 INTEGRALS_SHARE, EQUATIONS_SHARE = 0.45, 0.3  # of the time, for the progress
 
 
 def second_derivatives(
-    wavefunction: Wavefunction, batch: int, report: Callable[[float], None] | None, with_orbitals: bool
+    wavefunction: Wavefunction,
+    batch: int,
+    report: Callable[[float], None] | None,
+    with_orbitals: bool,
+    steering: bool = False,
 ) -> SecondDerivatives:
     """`batch` is the number of occupied orbitals whose (mu i|F) are held at once.
 
@@ -33,30 +39,39 @@ def second_derivatives(
     target, system, density = wavefunction.model, wavefunction.system, wavefunction.density
     model = _without_solvent(target.guide) if target.guide else target
     state = model.build_without_residuals(density) if target.guide else wavefunction.state
-    for term in model.terms:
+    for term in model.terms + target.interactions * target.is_hybrid:  # which frees their memory
         term.forget()
     shares = [INTEGRALS_SHARE, EQUATIONS_SHARE, *(term.hessian_share for term in model.terms)]
     if target.guide:
         shares += [INTEGRALS_SHARE, *(term.hessian_share for term in target.interactions)]
     step = _Progress(sum(shares), report).step
 
-    skeleton, at, level = Skeleton(system, spins), model.electrons(state), None
+    skeleton, at, level = (
+        Skeleton(system, spins, STEERING_SLACK if steering else 1.0),
+        model.electrons(state),
+        None,
+    )
     for term in (*target.core, *target.corrections):
         term.add_second_derivatives(skeleton, at, step(term.hessian_share))
     add_field(skeleton, system, density.channels[0])
     if target.guide:
         level = OrbitalLevel(wavefunction, deepcopy(skeleton), step(INTEGRALS_SHARE))
+        skeleton.slack = STEERING_SLACK
         for solvent in (term for term in target.guide.interactions if isinstance(term, FittedSolvent)):
             solvent.add_kernel(skeleton)
     for term in model.interactions:
         term.add_second_derivatives(skeleton, at, step(term.hessian_share))
     add_integrals(skeleton, system, state, step(INTEGRALS_SHARE))
-    solver = DirectSolver(system, skeleton, batch)
+    solver = DirectSolver(
+        system, skeleton, Couplings(system, spins, batch, STEERING_SLACK if steering else 1.0)
+    )
     second, potentials = solver.solve(step(EQUATIONS_SHARE))
 
     orbitals, remaining = None, None
     if level or with_orbitals:
-        angles = [solver.angles(n, potentials[:, n], spin.fock_virtual) for n, spin in enumerate(solver.spins)]
+        angles = [
+            solver.angles(n, potentials[:, n], spin.fock_virtual) for n, spin in enumerate(solver.spins)
+        ]
         if level:
             second, remaining = level.solve(solver, angles, step)
         else:
@@ -65,7 +80,7 @@ def second_derivatives(
                 for spin, turns, own in zip(solver.spins, angles, density.occupied, strict=True)
             )
     error = _error(second[:-3, :-3], free=not model.level.method.fixed_frame)
-    if not error < LARGEST_ERROR:
+    if not error < LARGEST_ERROR * (30 if steering else 1):
         raise NoAnalyticHessian(f"its own check shows an error of {error:.0e} hartree/bohr²")
     second = 0.5 * (second + second.T)
     blocks = second[:-3, :-3].copy(), -second[:-3, -3:], -second[-3:, -3:]

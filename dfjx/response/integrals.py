@@ -22,9 +22,9 @@ from dfjx.terms.skeleton import Advance, Skeleton, add_for_own_atom, by_spin
 from dfjx.terms.term import to_spins
 
 STEP = 1e-4  # bohr
-# In hartree, for one product of primitives. Single precision would cost 5e-5 hartree/bohr^2.
-THRESHOLD = 1e-10  # contracted with the density
-MATRIX_THRESHOLD = 1e-10  # in the Fock matrix
+# In hartree, for one product of primitives:
+THRESHOLD = 1e-10  # contracted with the density, or in the Fock matrix
+SINGLE = 1e7  # times that, with slack: smaller ones are in single precision, which costs 5e-5 hartree/bohr^2
 SOURCE_THRESHOLD = 1e-9  # in the derivative of the Fock matrix by a source
 SOURCE_NOISE = 1e-7  # times the step: what may be left out on one side of that difference only
 
@@ -61,6 +61,7 @@ class _Displacements:
     def __init__(self, skeleton: Skeleton, system: System, state: State) -> None:
         self.skeleton, self.system, self.sources = skeleton, system, system.layout.sources
         sources, charges, atoms = self.sources, system.layout.charges, len(system.centres)
+        self.threshold = skeleton.slack * THRESHOLD
         self.densities = [factor @ factor.T for factor in state.density.factors]
         self.density = state.density.channels[0]
         self.weighted = state.energy_weighted_density(system)
@@ -84,7 +85,10 @@ class _Displacements:
         own = slice(*system.layout.primitives.first_function[atom : atom + 2])
         pair = Sources((system.layout.fitting_basis[atom],) * 2)
         weights, buffer = self._source_weights(atom), np.empty_like(system.j_engine.buffer)
-        products, focks = MovingProducts(system, atom, THRESHOLD), [np.empty_like(d) for d in self.densities]
+        products, focks = (
+            MovingProducts(system, atom, self.threshold),
+            [np.empty_like(d) for d in self.densities],
+        )
         for axis in range(3):
             overlap, kinetic = rows = np.zeros((2, own.stop - own.start, len(self.density)))
             for step in (STEP, -STEP):
@@ -102,19 +106,20 @@ class _Displacements:
                 spin.add_overlap(3 * atom + axis, own, overlap)
 
     def _pass(self, gaussians: Gaussians, weights: np.ndarray, reach: np.ndarray) -> Any:
-        return kernel("coulomb").Pass(gaussians, weights, self.sources, self.system.centres, reach, 0.0, 1)
+        single = SINGLE * (self.system.j_engine.compact and self.skeleton.slack > 1)
+        return kernel("coulomb").Pass(gaussians, weights, self.sources, self.system.centres, reach, single, 1)
 
     def _move_products(self, products: MovingProducts, axis: int, spin: int, fock: np.ndarray) -> None:
         atom, pairs, density = products.atom, products.pairs, self.densities[spin]
         ahead, behind = np.empty((2, products.size))
         for step, moments in ((STEP, ahead), (-STEP, behind)):
             products.displace(axis, step)
-            weights = pairs.moments(density, 1 / THRESHOLD, moments)
+            weights = pairs.moments(density, 1 / self.threshold, moments)
         moments = products.derivative_moments(axis, (ahead + behind) / 2, (ahead - behind) / (2 * STEP))
         work = self._pass(products.derivatives, weights, self.projected_reach)
         self.by_potential[atom, axis, spin] += self.sources.from_multipoles(work.project(moments))[0]
 
-        for_matrix, potentials = products.magnitude / MATRIX_THRESHOLD, np.zeros_like(moments)
+        for_matrix, potentials = products.magnitude / self.threshold, np.zeros_like(moments)
         work = self._pass(products.derivatives, np.maximum(weights, for_matrix), self.reaches[spin])
         by_centre, by_atom = work.gradient(self.multipoles[spin], moments, potentials)
         self.by_sources[atom, axis] += by_atom
@@ -146,8 +151,8 @@ class _Displacements:
         products = self.system.j_engine
         distance2 = ((products.gaussians.centres - self.system.centres[atom]) ** 2).sum(axis=1)
         field = 1 / (1 + distance2) + self.system.layout.charges[atom] * np.exp(-np.sqrt(distance2))
-        weights = products.magnitude / (SOURCE_NOISE * self._source_step(atom))
-        return np.where(products.magnitude * field > SOURCE_THRESHOLD, weights, 0)
+        sizes = products.magnitude / self.skeleton.slack
+        return np.where(sizes * field > SOURCE_THRESHOLD, sizes / (SOURCE_NOISE * self._source_step(atom)), 0)
 
     def _move_source(
         self,

@@ -1,6 +1,6 @@
 """The memory of the analytic Hessian, from sizes alone."""
 
-from dfjx.basis.shells import electron_counts
+from dfjx.basis.shells import basis_size, electron_counts
 from dfjx.errors import NoAnalyticHessian
 from dfjx.integrals.three_centre import HELD_ROWS
 from dfjx.method import Method, Reference
@@ -8,7 +8,12 @@ from dfjx.molecule.molecule import Molecule
 from dfjx.scf.memory import BATCH_COLUMNS, estimate, surface_points
 
 MOST_BATCHES = 16  # each computes the three-index integrals anew
+PATH_ARRAYS = 8  # of the size of all orbitals' derivatives, that the response of a df-j method holds at once
 GRID_NUMBERS = 4e6  # that each thread of the grid kernel holds
+
+
+def has_analytic_hessian(method: Method) -> bool:
+    return method.scheme == "df-jx" or (method.scheme == "df-j" and method.functional.vv10 is None)
 
 
 def least_bytes(
@@ -55,5 +60,25 @@ def _needs(
         (spins + 1.2) * auxiliary**2 + 2.2 * basis * auxiliary + integrals,  # (mu i|F)
         (2 * spins**2 + spins) * auxiliary**2,  # the equations
     )
-    per_orbital = basis * (1.05 * auxiliary + BATCH_COLUMNS)
-    return scf.bytes + 8 * (skeleton + max(steps)), 8 * per_orbital, alpha
+    most = max(steps)
+    if method.scheme == "df-j":
+        paths = PATH_ARRAYS * (perturbations + 16) * basis * sum(count + 6 for count in counts)
+        own = 12 * spins * basis**2 + threads * GRID_NUMBERS + 12 * perturbations * points
+        most = max(
+            most + skeleton,
+            3 * (spins * auxiliary) ** 2 + paths + max(own, _exchange_numbers(method, alpha, perturbations)),
+        )
+    return scf.bytes + 8 * (skeleton + most), 4.2 * basis * auxiliary, alpha
+
+
+def _exchange_numbers(method: Method, orbitals: int, perturbations: int) -> float:
+    """Of terms/exchange_paths.py: the stored integrals, the fits with their derivatives, and the largest step."""
+    basis, auxiliary = basis_size(method.basis), 1.06 * basis_size(method.exchange_basis or ())
+    widest = max(atom.size for atom in method.basis)
+    steps = (
+        widest * auxiliary * (0.5 * basis + 4 * orbitals) + basis * orbitals**2,  # one atom's integrals
+        bool(auxiliary) * 4 * BATCH_COLUMNS * (basis * orbitals + min(basis**2 / 2, HELD_ROWS)),
+        14 * auxiliary**2 + auxiliary * orbitals**2,  # the metric's derivatives
+        4 * auxiliary**2 + 1.5 * perturbations * orbitals * auxiliary,
+    )
+    return auxiliary * orbitals * (2 * basis + 2.3 * orbitals) + max(steps)

@@ -20,7 +20,6 @@ from dfjx.response.equations import DirectSolver
 from dfjx.response.integrals import add_integrals
 from dfjx.scf.two_level import LEAST_GAP, exchange_shift
 from dfjx.scf.wavefunction import Wavefunction
-from dfjx.solution import Remainder
 from dfjx.terms.coulomb import Fit
 from dfjx.terms.skeleton import Advance, Skeleton
 from dfjx.terms.term import Level, Paths
@@ -38,7 +37,9 @@ Block = list[np.ndarray]  # by spin: [path, occupied orbital, orbital]
 def widened(spin: Canonical, target: Level) -> Canonical:
     """The guide's levels, with the gap that the SCF gives it."""
     shift = max(LEAST_GAP - spin.gaps.min(initial=np.inf), exchange_shift(target))
-    return Canonical(spin.energies + shift * (np.arange(len(spin.energies)) >= spin.count), spin.orbitals, spin.count)
+    return Canonical(
+        spin.energies + shift * (np.arange(len(spin.energies)) >= spin.count), spin.orbitals, spin.count
+    )
 
 
 class OrbitalLevel:
@@ -48,7 +49,10 @@ class OrbitalLevel:
         self.system, state = wavefunction.system, wavefunction.state
         self.occupation, self.at = 2 / len(self.spins), self.model.electrons(state)
         del skeleton.kernel
-        self.turns, self.focks = [], []  # by spin: from canonical orbitals to the density's, and F among all but for `by_orbitals`
+        self.turns, self.focks = (
+            [],
+            [],
+        )  # by spin: from canonical orbitals to the density's, and F among all but for `by_orbitals`
         for spin, own, applied, fock in zip(
             self.spins, state.density.occupied, state.applied, state.known_focks or state.focks, strict=True
         ):
@@ -63,19 +67,22 @@ class OrbitalLevel:
 
     def solve(
         self, solver: DirectSolver, angles: Block, step: Callable[[float], Advance]
-    ) -> tuple[np.ndarray, Remainder]:
-        """E_xy, from the guide's angles [x, i, a]."""
+    ) -> tuple[np.ndarray, float]:
+        """From the guide's angles [x, i, a]: E_xy, and the most that was left to the guide, in cm⁻¹."""
         self.couplings, scale = solver.couplings, 2 * self.occupation
         start = [np.concatenate([-0.5 * spin.overlap, angles.pop(0)], axis=2) for spin in self.spins]
         second, residuals = self._product(start, True, step)
         del start
         last: tuple[Block, Block, np.ndarray] | None = None  # directions, A times them, and their products
-        for products in range(1, MOST_PRODUCTS + 1):
+        for _ in range(MOST_PRODUCTS):
             directions = solver.inverse(residuals)
             gain = scale * _inner(residuals, directions)
             shift = self._shift(second, gain)
-            if shift < LARGEST_SHIFT and np.abs(gain[-3:, -3:]).max() <= LARGEST_POLARISATION * np.abs(second[-3:, -3:]).max():
-                return second + gain, Remainder(products, shift)
+            if (
+                shift < LARGEST_SHIFT
+                and np.abs(gain[-3:, -3:]).max() <= LARGEST_POLARISATION * np.abs(second[-3:, -3:]).max()
+            ):
+                return second + gain, shift
             sizes, mixtures = np.linalg.eigh(-0.5 * (gain + gain.T))
             kept = np.abs(sizes) > NO_DIRECTION
             directions = _mixed((mixtures[:, kept] / np.sqrt(np.abs(sizes[kept]))).T, directions)
@@ -90,12 +97,16 @@ class OrbitalLevel:
             residuals = [a + b for a, b in zip(residuals, _mixed(amounts, applied), strict=True)]
         raise NoAnalyticHessian("the response does not converge")
 
-    def _product(self, block: Block, moving: bool, step: Callable[[float], Advance]) -> tuple[np.ndarray, Block]:
+    def _product(
+        self, block: Block, moving: bool, step: Callable[[float], Advance]
+    ) -> tuple[np.ndarray, Block]:
         """Q and R of U[x, i, orbital]. Unless `moving`, they lack L and B."""
         skeleton, scale, root = self.skeleton, 2 * self.occupation, np.sqrt(self.occupation)
         pairs = zip(block, self.spins, strict=True)
         slopes = [angles @ spin.orbitals.T for angles, spin in pairs]
-        projections = scale * sum(self.couplings.projections(*spin) for spin in enumerate(slopes))
+        projections = scale * np.sum(
+            [self.couplings.projections(*spin) for spin in enumerate(slopes)], axis=0
+        )
         factors = [(root * turn.T @ slopes.pop(0)).astype(np.float32) for turn in self.turns]
         projections = projections + (skeleton.by_potential.sum(axis=1) if moving else 0)
         potentials = self.system.metric.solve_rows(projections)  # gamma'
@@ -107,7 +118,9 @@ class OrbitalLevel:
             residuals.append(residual := applied[..., spin.count :].copy())
             del applied
             if moving:
-                mixed = _inner(np.split(angles, [spin.count], axis=2), [spin.fock_occupied, spin.fock_virtual])
+                mixed = _inner(
+                    np.split(angles, [spin.count], axis=2), [spin.fock_occupied, spin.fock_virtual]
+                )
                 second += scale * (mixed + mixed.T)
                 residual += spin.fock_virtual
                 del spin.fock_virtual
@@ -117,7 +130,9 @@ class OrbitalLevel:
             with self.system.clock(term.step or term.name):
                 found = term.along(self.at, Paths(factors, moving), step(term.hessian_share))
             second += found.second
-            for residual, part, spin, turn in zip(residuals, found.by_orbitals, self.spins, self.turns, strict=True):
+            for residual, part, spin, turn in zip(
+                residuals, found.by_orbitals, self.spins, self.turns, strict=True
+            ):
                 residual += (turn / root) @ (part @ spin.virtual)
             del found
         return second + (skeleton.by_perturbations if moving else 0), residuals
@@ -128,11 +143,16 @@ class OrbitalLevel:
         curvatures, modes = np.linalg.eigh(second[:-3, :-3] * np.outer(roots, roots))
         modes *= roots[:, None]
         wavenumbers = np.maximum(WAVENUMBER * np.sqrt(np.abs(curvatures)), SOFTEST)
-        return float(np.abs(WAVENUMBER**2 * (gain[:-3, :-3] @ modes * modes).sum(axis=0) / (2 * wavenumbers)).max())
+        return float(
+            np.abs(WAVENUMBER**2 * (gain[:-3, :-3] @ modes * modes).sum(axis=0) / (2 * wavenumbers)).max()
+        )
 
 
 def _inner(left: Block, right: Block) -> np.ndarray:
-    return sum((a.reshape(len(a), -1) @ b.reshape(len(b), -1).T for a, b in zip(left, right, strict=True)), np.zeros(1))
+    return sum(
+        (a.reshape(len(a), -1) @ b.reshape(len(b), -1).T for a, b in zip(left, right, strict=True)),
+        np.zeros(1),
+    )
 
 
 def _mixed(weights: np.ndarray, block: Block) -> Block:

@@ -42,22 +42,26 @@ class Aufbau:
         self.virtual = None
         if basis.size < TRACKED_SIZE or not self.allowed or self.count in (0, basis.size):
             return basis.diagonalise(fock)[1][:, : self.count]
-        transformed = basis.transformed(fock)
         exact = self.narrow
-        energies, coordinates = linalg.eigh(transformed if exact else transformed.astype(np.float32))
+        energies, coordinates = linalg.eigh(
+            basis.transformed(fock).astype(float if exact else np.float32, copy=False)
+        )
         self.narrow = energies[self.count] - energies[self.count - 1] < TRACKED_GAP
         if self.narrow:
-            return basis.expanded((coordinates if exact else linalg.eigh(transformed)[1])[:, : self.count])
+            return (
+                basis.expanded(coordinates[:, : self.count])
+                if exact
+                else basis.diagonalise(fock)[1][:, : self.count]
+            )
         self.virtual = basis.expanded(coordinates[:, self.count :])
         self.virtual_energies = energies[self.count :]
         orbitals = basis.orthonormalise(basis.expanded(coordinates[:, : self.count].astype(float)))
         assert orbitals is not None
+        del coordinates
         self.ratio = 0.0
         corrected = orbitals if is_guess or exact else self._corrected(basis, fock, orbitals)
         self.ratio = float(is_guess)  # the potential of a guess is about to change
-        return (
-            basis.expanded(linalg.eigh(transformed)[1][:, : self.count]) if corrected is None else corrected
-        )
+        return basis.diagonalise(fock)[1][:, : self.count] if corrected is None else corrected
 
     def _corrected(self, basis: Orthonormal, fock: np.ndarray, orbitals: np.ndarray) -> np.ndarray | None:
         for _ in range(CORRECTIONS):
@@ -127,7 +131,9 @@ def fills_lowest(basis: Orthonormal, fock: np.ndarray, occupied: np.ndarray, gap
     levels = occupied.T @ (fock @ occupied)
     floor, overlapped = np.linalg.eigvalsh(levels)[-1] + gap, basis.overlap @ occupied
     raised = overlapped @ np.linalg.cholesky((floor + 1) * np.eye(len(levels)) - levels)
-    lifted = raised @ raised.T
+    lifted = basis.overlap * -floor
     lifted += fock
-    lifted -= floor * basis.overlap
-    return linalg.cholesky(basis.transformed(lifted) if basis.dropped else lifted) is not None
+    linalg.add_squares(
+        lifted, np.ascontiguousarray(raised.T), 1
+    )  # to the upper triangle, which is all that is read
+    return linalg.cholesky(basis.transformed(lifted) if basis.dropped else lifted, in_place=True) is not None

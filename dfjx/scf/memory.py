@@ -56,7 +56,7 @@ def estimate(molecule: Molecule, method: Method, threads: int, reference: Refere
     size = (
         PROCESS_BYTES
         + sum(size for module, size in MODULE_BYTES.items() if module in sys.modules)
-        + 8 * (matrices + 2 * fitting**2)
+        + 8 * (matrices + (2 if fitting < 3600 else 0.8) * fitting**2)
         + BYTES_PER_POINT * points
         + BYTES_PER_PRODUCT * products
         + threads * (BYTES_PER_THREAD + 400 * spins * fitting + rows * (BYTES_PER_ROW + 12 * rows))

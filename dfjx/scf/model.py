@@ -41,7 +41,9 @@ class Model:
         first, *others = (term.matrix for term in self.core if term.matrix is not None)
         self.hamiltonian: np.ndarray = guide.hamiltonian if guide else sum(others, first)
         # Both by channel:
-        self.fits: list[RunningFit] = guide.fits[: 1 + level.fitted] if guide else [RunningFit(system) for _ in range(2)]
+        self.fits: list[RunningFit] = (
+            guide.fits[: 1 + level.fitted] if guide else [RunningFit(system) for _ in range(2)]
+        )
         total = RunningPotential(system, self.hamiltonian, -system.layout.charges)
         self.potentials = total, RunningPotential(system)
         self.builds = 0

@@ -79,7 +79,9 @@ def iterate_two_level(problem: Problem, guide: Model, raw: State, inner: Iterato
         stalled = true.error > max(SLOW_CORRECTION**2 * errors[-2], problem.tolerance)
         if problem.is_converged(true) or stalled or problem.builds > BUDGET_SHARE * problem.budget:
             return true
-        if was_loose and not true.loose:  # another grid, or rough exchange, has errors of its own to be learnt
+        if (
+            was_loose and not true.loose
+        ):  # another grid, or rough exchange, has errors of its own to be learnt
             outer = Diis()
         was_loose = true.loose
         start = replace(raw, loose=raw.loose and loose)
@@ -104,9 +106,14 @@ def iterate_two_level(problem: Problem, guide: Model, raw: State, inner: Iterato
 
 def _true_state(problem: Problem, density: Density, loose: bool, error_before: float) -> State:
     """A build of the target, whose terms hear what the error before it lets them expect."""
-    model, expected = problem.model, LEFT_OVER * (FIRST_ERROR if loose and np.isinf(error_before) else error_before)
+    model, expected = (
+        problem.model,
+        LEFT_OVER * (FIRST_ERROR if loose and np.isinf(error_before) else error_before),
+    )
     model.before_gradient = problem.wants_gradient and expected < problem.tolerance
-    model.allowed_error = max(ROUGH_SHARE * expected if expected < np.inf else 0, FINAL_SHARE * problem.tolerance)
+    model.allowed_error = max(
+        ROUGH_SHARE * expected if expected < np.inf else 0, FINAL_SHARE * problem.tolerance
+    )
     try:
         return problem.build(model, density, "orbital density", loose)
     finally:

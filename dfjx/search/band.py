@@ -28,7 +28,10 @@ SPRING = 5.0  # eV/Å²; about as stiff as the soft motions across the band, so 
 CLIMB_BELOW = 0.02  # hartree/bohr; before the band has settled this far, its top may be the wrong image
 JITTER = 0.05  # bohr; breaks a symmetry that would hold the band on a ridge, or send atoms through each other
 LONGEST_MOVE = 0.1  # Å in one step
-LED_STEPS, LED_SHARE = 60, 0.03  # on the cheap surface: the most in one round, and the share of the force it leaves
+LED_STEPS, LED_SHARE = (
+    60,
+    0.03,
+)  # on the cheap surface: the most in one round, and the share of the force it leaves
 MISLED = 3  # rounds that did not arrive, or did not halve the true force
 PATIENCE = 20  # steps without a new lowest force; a band's forces have no energy, which can mislead BFGS
 
@@ -114,7 +117,10 @@ class BandSearch:
 
     def _climbs_anew(self, band: Band) -> bool:
         """Lets the top image climb, or stops that, and says whether this is a change."""
-        before, self._neb.climb = self._neb.climb, band.has_barrier and (band.climbing or band.force < CLIMB_BELOW)
+        before, self._neb.climb = (
+            self._neb.climb,
+            band.has_barrier and (band.climbing or band.force < CLIMB_BELOW),
+        )
         return before != self._neb.climb
 
     def _led_step(self, band: Band) -> Band:
@@ -130,7 +136,9 @@ class BandSearch:
         found = self._moved_from(before)
         self._misled += not has_arrived or found.force > 0.5 * band.force
         if self._misled >= MISLED:
-            self._surface.note("df-jx is a poor guide here, so every further step is taken with the job's own method.")
+            self._surface.note(
+                "df-jx is a poor guide here, so every further step is taken with the job's own method."
+            )
             self._corrected = []
         return found
 

@@ -35,7 +35,9 @@ class CorrectedSurface(Surface):
         earlier = [pair for pair in self._anchors[1 - ANCHORS :] if internals.fit(pair[0].coordinates)]
         self._anchors, self._raw[true] = [*earlier, (true, cheap)], cheap
         charts = [Chart(internals, each.coordinates, Constraints()) for each, _ in self._anchors]
-        slopes = [chart.slopes(a.gradient - b.gradient) for chart, (a, b) in zip(charts, self._anchors, strict=True)]
+        slopes = [
+            chart.slopes(a.gradient - b.gradient) for chart, (a, b) in zip(charts, self._anchors, strict=True)
+        ]
         self._values, self._slopes = charts[-1].values, slopes[-1]
         self._rigid = (true.gradient - cheap.gradient).ravel() - charts[-1].transposed @ self._slopes
         self._updates: list[tuple[np.ndarray, np.ndarray]] = []  # the curvature is the sum of a b^T + b a^T
@@ -65,7 +67,11 @@ class CorrectedSurface(Surface):
         energy = true.energy - cheap.energy + (self._slopes + bent / 2) @ step + self._rigid @ shift
         gradient = self._internals.wilson(raw.coordinates).T @ (self._slopes + bent) + self._rigid
         point = Point(
-            raw.coordinates, raw.energy + energy, raw.gradient + gradient.reshape(-1, 3), raw.dipole, raw.tolerance
+            raw.coordinates,
+            raw.energy + energy,
+            raw.gradient + gradient.reshape(-1, 3),
+            raw.dipole,
+            raw.tolerance,
         )
         self._raw[point] = raw
         return point

@@ -23,6 +23,7 @@ class Curvature:
     hessian: np.ndarray  # (3 atoms, 3 atoms)
     dipole_derivatives: np.ndarray  # (3 atoms, 3)
     polarizability: np.ndarray | None = None  # (3, 3)
+    error: float | None = None  # cm⁻¹: the most that an unfinished response may add to a frequency
 
 
 def vibrational_directions(coordinates: np.ndarray, masses: np.ndarray) -> np.ndarray:

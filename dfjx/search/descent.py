@@ -56,7 +56,7 @@ def descend(
     A `cheap` surface, once corrected, makes all tries on a sphere but the last.
     """
     walker = _Walker(surface, saddle, vibrations, step, criteria, fixed_frame)
-    walker.corrected = cheap and CorrectedSurface(cheap, ())
+    walker.corrected = CorrectedSurface(cheap, ()) if cheap else None
     roots = np.sqrt(vibrations.masses)[:, None]
     way: np.ndarray | None = sign * vibrations.modes[0]
     path = [PathPoint(saddle, 0.0, 0.0)]
@@ -124,7 +124,10 @@ class _Walker:
         """The next shift, after the tries on the corrected surface. Of those it keeps only what its Hessian learns."""
         if not self.corrected:
             return self._next_shift()
-        here, tolerance = (self._latest, self._shift, self._slopes), self._criteria.force / FORCE_PER_SCF_ERROR
+        here, tolerance = (
+            (self._latest, self._shift, self._slopes),
+            self._criteria.force / FORCE_PER_SCF_ERROR,
+        )
         try:
             self.corrected.anchor(self._latest, tolerance)
             for _ in range(INNER_STEPS):

@@ -22,7 +22,9 @@ from dfjx.wording import counted
 
 NEAR = 0.02  # bohr; a saddle search learns the curvature from a step this short only with a tight SCF
 LAST_STEP_MARGIN = 2.0  # a step within this factor of the criteria may well be the last
-LED_LAST_FORCE = 4.0  # times the criterion: from such a force on, a round on the cheap surface may be the last
+LED_LAST_FORCE = (
+    4.0  # times the criterion: from such a force on, a round on the cheap surface may be the last
+)
 LED_SCF = 4.0  # times the usual tolerance of the SCF, for a true point that will not be the last
 
 Stepper = MinimumSteps | GuidedSteps | LedSteps
@@ -203,7 +205,9 @@ class Search:
     def _catch_up(self) -> bool:
         """Take all the saved steps for our own. True if the search ends with them."""
         if not self.cheap:
-            self.surface.note("The saved steps are not those that would be taken now. Going on from the last.")
+            self.surface.note(
+                "The saved steps are not those that would be taken now. Going on from the last."
+            )
         points: list[Point] = []
         while saved := self._next_saved():
             with suppress(ScfFailure):

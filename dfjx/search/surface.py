@@ -53,3 +53,4 @@ class Surface(Protocol):
 
     def note(self, text: str) -> None:
         """The search did something that belongs in the log."""
+        return

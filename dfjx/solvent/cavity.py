@@ -29,7 +29,9 @@ CROWDING = 0.8  # of the self-energy that a point gains as its area shrinks
 class Cavity:
     """Arrays by point. Ghost atoms have no sphere."""
 
-    def __init__(self, molecule: Molecule, centres: np.ndarray, solvent: Solvent, like: "Cavity | None" = None) -> None:
+    def __init__(
+        self, molecule: Molecule, centres: np.ndarray, solvent: Solvent, like: "Cavity | None" = None
+    ) -> None:
         """It keeps the same points as one that it is `like`, at a geometry that is a tiny step away."""
         self.atom_count = len(centres)
         self._real = np.flatnonzero(np.logical_not(molecule.ghosts))

@@ -197,6 +197,8 @@ class EngineSurface:
             return None
         nearest = min(reversed(seeds), key=lambda seed: np.linalg.norm(seed.coordinates - coordinates))
         self._seeds = [seed for seed in self._seeds if seed is not nearest] + [nearest]
-        if np.abs(nearest.coordinates - coordinates).max() > NEAR and (seed := self.foretold_seed(coordinates)):
+        if np.abs(nearest.coordinates - coordinates).max() > NEAR and (
+            seed := self.foretold_seed(coordinates)
+        ):
             return seed
         return extrapolated(nearest, self._seeds[:-1], coordinates, self.latest.overlap)

@@ -65,6 +65,12 @@ def analyse_vibrations(run: SearchRun, point: Point) -> Vibrations:
             f"An imaginary frequency below {NOISE_WAVENUMBER:g} cm⁻¹ is taken for noise, and is missing "
             "from the thermochemistry. `convergence: tight` and `grid: fine` usually remove it."
         )
+    if curvature.error is not None:
+        run.results["hessian_error"] = curvature.error
+        log.field(
+            "Hessian",
+            f"analytic; what is left of the response moves no frequency by {max(curvature.error, 0.01):.2f} cm⁻¹",
+        )
     if (tensor := curvature.polarizability) is not None:
         run.results["polarizability"] = tensor
         principal = ", ".join(f"{value:.3f}" for value in np.linalg.eigvalsh(tensor))

@@ -20,7 +20,10 @@ WEAK_SOLVATION = 0.04  # hartree; so weak a solvent is left to the correction, w
 
 def is_worth_guiding(context: TaskContext) -> bool:
     job = context.job
-    is_large = len(job.molecule.numbers) >= FEWEST_ATOMS and sum(atom.size for atom in job.method.basis) >= FEWEST_FUNCTIONS
+    is_large = (
+        len(job.molecule.numbers) >= FEWEST_ATOMS
+        and sum(atom.size for atom in job.method.basis) >= FEWEST_FUNCTIONS
+    )
     return job.optimization.guided and job.method.scheme == "df-j" and is_large
 
 
@@ -41,7 +44,9 @@ class GuideSurface(Observer, Surface):
         own = self._true.seed_at(solution.molecule.coordinates)
         if own:
             self._beside = [*self._beside, (own, solution.seed)][-self._true.seeds_kept :]
-        return Point(coordinates, solution.energy, solution.gradient[self._true.real], solution.dipole, tolerance)
+        return Point(
+            coordinates, solution.energy, solution.gradient[self._true.real], solution.dipole, tolerance
+        )
 
     def seed_for(self, coordinates: np.ndarray) -> Seed | None:
         """For the job's own method: the guide's orbitals here, plus how the two differ at the nearest true point."""

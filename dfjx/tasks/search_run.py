@@ -56,7 +56,14 @@ class SearchRun:
         settings = self.job.optimization
         constraints = self.constraints(*also_fixed)
         report = self._table(title) if title else lambda step: self.files.add_to_trajectory(step.point)
-        return Search(self.surface, self.criteria, settings.max_steps, constraints, report=report, cheap=self.guide_surface)
+        return Search(
+            self.surface,
+            self.criteria,
+            settings.max_steps,
+            constraints,
+            report=report,
+            cheap=self.guide_surface,
+        )
 
     def constraints(self, *also_fixed: Fixed) -> Constraints:
         settings = self.job.optimization

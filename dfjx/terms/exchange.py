@@ -115,18 +115,25 @@ class ExactExchange(Term):
     def apply(self, at: Electrons, columns: list[np.ndarray]) -> list[np.ndarray]:
         whole, width = self._near(at)[0], self.fit.width
         counts = [spin.shape[1] for spin in whole.orbitals]
-        step = max(int(0.1 * self.system.layout.spare_memory / (8 * width * max(sum(counts), 1))), FEWEST_COLUMNS)
+        step = max(
+            int(0.1 * self.system.layout.spare_memory / (8 * width * max(sum(counts), 1))), FEWEST_COLUMNS
+        )
         results, threshold = [np.zeros_like(spin) for spin in columns], CHANGE * self._loose
         for first in range(0, max(spin.shape[1] for spin in columns), step):
             parts = [spin[:, first : first + step] for spin in columns]
-            fits = [np.empty((part.shape[1] * count, width), self._dtype) for part, count in zip(parts, counts, strict=True)]
+            fits = [
+                np.empty((part.shape[1] * count, width), self._dtype)
+                for part, count in zip(parts, counts, strict=True)
+            ]
             for batch, spin, block in self._blocks(whole, threshold):
                 fits[spin][:, batch.columns] = transformed(parts[spin], block).reshape(-1, batch.size)
             for rows in fits:
                 self.fit.metric.solve_rows(rows, in_place=True)
             for batch, spin, block in self._blocks(whole, threshold):
                 places = np.arange(len(fits[spin])).reshape(parts[spin].shape[1], counts[spin])
-                results[spin][:, first : first + step] -= len(columns) / 2 * contracted(block, fits[spin], batch, places)
+                results[spin][:, first : first + step] -= (
+                    len(columns) / 2 * contracted(block, fits[spin], batch, places)
+                )
         return results
 
     def gradient(self, at: Electrons) -> np.ndarray:
@@ -147,7 +154,9 @@ class ExactExchange(Term):
         gradient = np.zeros_like(system.centres)
         for share, omega in fit.operator:
             slopes = fit.tables.coulomb_metric_slopes(system.centres, system.threads, omega)
-            np.add.at(gradient, self.integrals.atoms[fit.columns], share * np.einsum("xQP,QP->Px", slopes, products))
+            np.add.at(
+                gradient, self.integrals.atoms[fit.columns], share * np.einsum("xQP,QP->Px", slopes, products)
+            )
             del slopes
         del products
 
@@ -157,8 +166,12 @@ class ExactExchange(Term):
                 yield batch, blocks[0] if len(blocks) == 1 else np.hstack(blocks)
 
         screening = system.precision.gradient
-        likely = self.integrals.weighted(np.sqrt(orbitals**2 @ (orbitals**2).T) + 0.1 * np.abs(at.orbital.channels[0]))
-        gradient += likely.gradient(orbitals, weights(), screening.integral, screening.single_integral * self._is_single)
+        likely = self.integrals.weighted(
+            np.sqrt(orbitals**2 @ (orbitals**2).T) + 0.1 * np.abs(at.orbital.channels[0])
+        )
+        gradient += likely.gradient(
+            orbitals, weights(), screening.integral, screening.single_integral * self._is_single
+        )
         return -len(fits) / 2 * gradient
 
     def along(self, at: Electrons, paths: Paths, advance: Advance) -> Bending:
@@ -193,7 +206,9 @@ class ExactExchange(Term):
         thresholds = (self._loose, np.inf) if rough else thresholds
         whole.fits = [empty_pairs(spin.shape[1], fit.width, dtype) for spin in orbitals]
         into = stored if dtype == self._dtype else {}
-        for batch, both in self.integrals.half_transformed(np.hstack(orbitals), *thresholds, dtype=dtype, into=into):
+        for batch, both in self.integrals.half_transformed(
+            np.hstack(orbitals), *thresholds, dtype=dtype, into=into
+        ):
             for own, block, pairs in zip(orbitals, _by_spin(both, orbitals), whole.fits, strict=True):
                 write_pairs(own, block, batch, pairs)
             if batch in stored and not into:
@@ -226,7 +241,9 @@ class ExactExchange(Term):
         middles = [old + 0.5 * change for old, change in zip(whole.orbitals, changes, strict=True)]
         pairs = [empty_pairs(spin.shape[1], self.fit.width, np.float32) for spin in changes]
         threshold = self.system.precision.iteration.integral
-        for batch, both in self.integrals.half_transformed(np.hstack(changes), threshold, np.inf, dtype=np.float32):
+        for batch, both in self.integrals.half_transformed(
+            np.hstack(changes), threshold, np.inf, dtype=np.float32
+        ):
             for spin, block in enumerate(_by_spin(both, changes)):
                 pairs[spin][:, batch.columns] = symmetrised(transformed(middles[spin], block))
                 whole.products[spin] += scale * contracted(block, whole.fits[spin], batch)
@@ -252,7 +269,9 @@ class ExactExchange(Term):
         for rows in fits:
             self.fit.metric.solve_rows(rows, in_place=True)
         sums, thinned = self._contracted(whole, fits, threshold), self.fit.thinned[0].integrals
-        for batch, both in thinned.half_transformed(np.hstack(changes) / size, threshold, np.inf, dtype=np.float32):
+        for batch, both in thinned.half_transformed(
+            np.hstack(changes) / size, threshold, np.inf, dtype=np.float32
+        ):
             for spin, block in enumerate(_by_spin(both, changes)):
                 sums[spin] -= len(changes) / 2 * size * contracted(block, whole.thinned_fits[spin], batch)
         for total, earlier in zip(fits, last.fit_changes, strict=False):
@@ -266,20 +285,30 @@ class ExactExchange(Term):
         """By spin, what these d add to the contribution's products. The sums are in this precision at least."""
         sums = [np.zeros_like(spin) for spin in whole.orbitals]
         for batch, spin, block in self._blocks(whole, threshold):
-            sums[spin] += contracted(block.astype(np.result_type(block, dtype), copy=False), fits[spin], batch)
+            sums[spin] += contracted(
+                block.astype(np.result_type(block, dtype), copy=False), fits[spin], batch
+            )
         return [-len(sums) / 2 * spin for spin in sums]
 
     def _room(self, orbitals: list[np.ndarray]) -> dict[Batch, np.ndarray]:
         shape = len(orbitals[0]), sum(spin.shape[1] for spin in orbitals)
-        room = 0.9 * self.system.layout.spare_memory / (np.dtype(self._dtype).itemsize * max(shape[0] * shape[1], 1))
+        room = (
+            0.9
+            * self.system.layout.spare_memory
+            / (np.dtype(self._dtype).itemsize * max(shape[0] * shape[1], 1))
+        )
         fitting = (batch for batch in self.integrals.batches if batch.columns.stop <= room)
         return {batch: np.empty((*shape, batch.size), self._dtype) for batch in fitting}
 
     def _blocks(self, whole: _Whole, threshold: float) -> Iterator[tuple[Batch, int, np.ndarray]]:
         """Each batch and spin with its (mu j|P). The threshold is for those that are not stored."""
         missing = [batch for batch in self.integrals.batches if batch not in whole.stored]
-        thresholds = (threshold, np.inf) if self._is_single else (self.system.precision.iteration.integral, 0.0)
-        computed = self.integrals.half_transformed(np.hstack(whole.orbitals), *thresholds, missing, self._dtype)
+        thresholds = (
+            (threshold, np.inf) if self._is_single else (self.system.precision.iteration.integral, 0.0)
+        )
+        computed = self.integrals.half_transformed(
+            np.hstack(whole.orbitals), *thresholds, missing, self._dtype
+        )
         for source in (whole.stored.items(), computed):
             for batch, both in source:
                 for spin, block in enumerate(_by_spin(both, whole.orbitals)):

@@ -14,6 +14,7 @@ from dfjx.integrals.libcint import LibcintBasis
 from dfjx.integrals.metric import Metric
 from dfjx.integrals.setup import System
 from dfjx.integrals.three_centre import HalfTransform, Operator
+from dfjx.machine import linalg
 
 ROW_BLOCKS = 4  # (ij|P) is computed in this many blocks of i, each with the j up to its end
 # For s, p and d: the most diffuse shells that a thinned basis leaves out, and the least ratio of its exponents.
@@ -28,13 +29,17 @@ class ExchangeFit:
 
     @cached_property
     def metric(self) -> Metric:
-        place = self.system.centres, self.system.threads
-        upper = np.triu(
-            sum(share * self.tables.coulomb_metric(*place, omega) for share, omega in self.operator)
-        )
-        matrix = np.eye(self.width)
-        matrix[np.ix_(self.columns, self.columns)] = upper + np.triu(upper, 1).T
-        return Metric(matrix)
+        def compute() -> np.ndarray:
+            place = self.system.centres, self.system.threads
+            upper = sum(share * self.tables.coulomb_metric(*place, omega) for share, omega in self.operator)
+            order = self.integrals.functions
+            matrix = linalg.mirrored(np.asarray(upper)).take(order, axis=0).take(order, axis=1)
+            gaps = np.flatnonzero(order < 0)
+            matrix[gaps], matrix[:, gaps] = 0, 0
+            matrix[gaps, gaps] = 1
+            return np.triu(matrix)
+
+        return Metric(compute)
 
     @cached_property
     def thinned(self) -> tuple["ExchangeFit", np.ndarray]:
@@ -51,7 +56,9 @@ def _thinned(atom: AtomBasis) -> tuple[AtomBasis, np.ndarray]:
     """With a mask of the functions that it keeps."""
     kept = []
     for l, (skipped, ratio) in enumerate(THINNING):
-        shells = sorted((shell for shell in atom.shells if shell.l == l), key=lambda shell: min(shell.exponents))
+        shells = sorted(
+            (shell for shell in atom.shells if shell.l == l), key=lambda shell: min(shell.exponents)
+        )
         last = 0.0
         for shell in shells[skipped * (l > 0 or len(shells) > 4) :]:
             if min(shell.exponents) >= ratio * last:
@@ -88,7 +95,9 @@ def transformed(columns: np.ndarray, block: np.ndarray) -> np.ndarray:
     return (columns.T.astype(block.dtype) @ flat(block)).reshape(columns.shape[1], *block.shape[1:])
 
 
-def unpacked(fits: np.ndarray, places: np.ndarray, batch: Batch, dtype: type | np.dtype = np.float64) -> np.ndarray:
+def unpacked(
+    fits: np.ndarray, places: np.ndarray, batch: Batch, dtype: type | np.dtype = np.float64
+) -> np.ndarray:
     """[i, (j, P)], from the rows places[i, j]."""
     return flat(fits[:, batch.columns].astype(dtype)[places])
 
@@ -99,7 +108,9 @@ def symmetrised(square: np.ndarray) -> np.ndarray:
     return square[i, j] + square[j, i]
 
 
-def contracted(block: np.ndarray, fits: np.ndarray, batch: Batch, places: np.ndarray | None = None) -> np.ndarray:
+def contracted(
+    block: np.ndarray, fits: np.ndarray, batch: Batch, places: np.ndarray | None = None
+) -> np.ndarray:
     """[mu, i] = sum_jP (mu j|P) fits[places[i, j], P], by default of packed pairs."""
     places = pair_places(block.shape[1]) if places is None else places
     return flat(block) @ unpacked(fits, places, batch, block.dtype).T

@@ -8,7 +8,15 @@ Derivatives of integrals are differences over a tiny step, of only those product
 import numpy as np
 
 from dfjx.machine import linalg
-from dfjx.terms.exchange_fit import ExchangeFit, empty_pairs, flat, pair_places, transformed, unpacked, write_pairs
+from dfjx.terms.exchange_fit import (
+    ExchangeFit,
+    empty_pairs,
+    flat,
+    pair_places,
+    transformed,
+    unpacked,
+    write_pairs,
+)
 from dfjx.terms.skeleton import Advance
 from dfjx.terms.term import Bending, Paths
 
@@ -36,7 +44,9 @@ class _Spin:
         self.threshold, self.places = THRESHOLD if moving else STILL_THRESHOLD, pair_places(factor.shape[1])
         self.centres, first = fit.system.centres, fit.system.layout.primitives.first_function
         self.functions = list(map(slice, first[:-1], first[1:]))  # by atom, as are the next
-        self.columns = [fit.columns[fit.integrals.atoms[fit.columns] == atom] for atom in range(len(self.centres))]
+        self.columns = [
+            fit.columns[fit.integrals.atoms[fit.columns] == atom] for atom in range(len(self.centres))
+        ]
         self.fits = empty_pairs(factor.shape[1], fit.width)
         for batch, block in fit.integrals.half_transformed(factor, self.threshold):
             write_pairs(factor, block, batch, self.fits)
@@ -65,11 +75,17 @@ class _Spin:
         size, count = factor.shape
         units = np.eye(size)[:, own]
         shifts = STEP * np.eye(4, 3, -1)[: len(self.stored)]
-        passes = [fit.integrals.touching(atom, shift, self.threshold).half_transformed(units, self.threshold) for shift in shifts]
+        passes = [
+            fit.integrals.touching(atom, shift, self.threshold).half_transformed(units, self.threshold)
+            for shift in shifts
+        ]
         plain = np.empty((units.shape[1], size, fit.width), np.float32)
         halves = np.empty((len(shifts), count, units.shape[1], fit.width))
         for (batch, block), *shifted in zip(*passes, strict=True):
-            plain[:, :, batch.columns], halves[0, :, :, batch.columns] = block.swapaxes(0, 1), transformed(factor, block)
+            plain[:, :, batch.columns], halves[0, :, :, batch.columns] = (
+                block.swapaxes(0, 1),
+                transformed(factor, block),
+            )
             if shifted:
                 fits = unpacked(self.fits, self.places, batch)
                 weights = flat(factor[own] @ fits.reshape(count, count, -1))
@@ -89,7 +105,10 @@ class _Spin:
     def _move_auxiliary(self, moved: np.ndarray) -> None:
         """Adds the part of the auxiliary functions to (mu j|P)' d, and keeps (ij|P)' as `by_auxiliary`."""
         integrals, count = self.fit.integrals, self.factor.shape[1]
-        drivers = [integrals, *(integrals.with_auxiliary_at(self.centres + shift) for shift in STEP * np.eye(3))]
+        drivers = [
+            integrals,
+            *(integrals.with_auxiliary_at(self.centres + shift) for shift in STEP * np.eye(3)),
+        ]
         self.by_auxiliary = np.empty((3, *self.fits.shape))
         passes = [driver.half_transformed(self.factor, self.threshold) for driver in drivers]
         for (batch, block), *shifted in zip(*passes, strict=True):
@@ -105,12 +124,16 @@ class _Spin:
     def _at_fixed_fit(self, advance: Advance) -> np.ndarray:
         """d . t^xy at fixed orbitals. The derivatives by the auxiliary functions alone follow from invariance."""
         integrals, atoms, shifts = self.fit.integrals, len(self.centres), STEP * np.eye(4, 3, -1)
-        drivers = [[integrals.touching(atom, shift, self.threshold) for shift in shifts] for atom in range(atoms)]
+        drivers = [
+            [integrals.touching(atom, shift, self.threshold) for shift in shifts] for atom in range(atoms)
+        ]
         slopes = np.zeros((atoms, 3, 2, atoms, 3))
         for batch in integrals.batches:
             weights = self.factor @ unpacked(self.fits, self.places, batch)
             for atom, own in enumerate(drivers):
-                unmoved, *shifted = (each.gradient_parts(self.factor, batch, weights, self.threshold) for each in own)
+                unmoved, *shifted = (
+                    each.gradient_parts(self.factor, batch, weights, self.threshold) for each in own
+                )
                 slopes[atom] += (shifted - unmoved) / STEP
             advance(0.3 / len(integrals.batches))
         by_functions, by_auxiliary = slopes[:, :, 0], slopes[:, :, 1]
@@ -127,12 +150,16 @@ class _Spin:
         for share, omega in fit.operator:
             curvatures = fit.tables.coulomb_metric_curvatures(self.centres, fit.system.threads, omega)
             for (x, y), matrix in zip(np.ndindex(3, 3), curvatures, strict=True):
-                between[:, x, :, y] -= share * np.add.reduceat(np.add.reduceat(matrix * products, first), first, axis=1)
+                between[:, x, :, y] -= share * np.add.reduceat(
+                    np.add.reduceat(matrix * products, first), first, axis=1
+                )
         between[range(atoms), :, range(atoms)] -= between.sum(axis=2)
         self.inverse = linalg.lapack().dtrtri(fit.metric.factor, lower=True)[0].T  # [P, orthonormal function]
         self.by_metric = np.zeros((3, fit.width, fit.width))  # [axis, P that moves, orthonormal function]
         for share, omega in fit.operator:
-            for axis, slope in enumerate(fit.tables.coulomb_metric_slopes(self.centres, fit.system.threads, omega)):
+            for axis, slope in enumerate(
+                fit.tables.coulomb_metric_slopes(self.centres, fit.system.threads, omega)
+            ):
                 self.by_auxiliary[axis][:, fit.columns] += share * fits @ slope
                 self.by_metric[axis, fit.columns] += share * slope.T @ self.inverse[fit.columns]
         return -between.reshape(3 * atoms, -1)
@@ -149,7 +176,9 @@ class _Spin:
             squares = changes @ changes.swapaxes(1, 2)
             second += 2 * squares.sum(axis=0, dtype=float) - squares[i]
             result[:, i] += (changes @ stored[: i + 1].swapaxes(1, 2)).sum(axis=0)
-            result[:, :i] += (changes[:i].reshape(-1, self.fit.width) @ stored[i].T).reshape(i, paths, size).swapaxes(0, 1)
+            result[:, :i] += (
+                (changes[:i].reshape(-1, self.fit.width) @ stored[i].T).reshape(i, paths, size).swapaxes(0, 1)
+            )
             advance(0.2 * (2 * i + 1) / count**2)
 
     def _add_nuclear_changes(self, i: int, changes: np.ndarray) -> None:

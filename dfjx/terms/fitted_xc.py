@@ -72,7 +72,7 @@ class FittedXc(Term):
 
     def add_second_derivatives(self, skeleton: Skeleton, at: Electrons, advance: Advance) -> None:
         on_grid, reach, _ = self._screened(
-            to_spins(at.fitted), replace(at.screening, fitted_tail=HESSIAN_TAIL)
+            to_spins(at.fitted), replace(at.screening, fitted_tail=skeleton.slack * HESSIAN_TAIL)
         )
         add_grid_derivatives(skeleton, self.system, self.grid, self.evaluator, on_grid, reach, advance)
 

@@ -66,7 +66,10 @@ class OrbitalGridTerm(Term):
         held = self._held
         assert held
         if held.matrices is None:
-            none, thresholds = [spin[:, :0] for spin in at.orbital.factors], Thresholds.for_levels(at.screening)
+            none, thresholds = (
+                [spin[:, :0] for spin in at.orbital.factors],
+                Thresholds.for_levels(at.screening),
+            )
             held.matrices = self.grid_pass(held.blocks, none, thresholds).matrices(held.values)
         return held.matrices
 

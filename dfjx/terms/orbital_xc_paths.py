@@ -29,10 +29,18 @@ def grid_bending(
     advance: Advance,
 ) -> Bending:
     """By spin: the density's factors times their localising `rotations`, and the matrices V of the potential."""
-    grid, (for_density, for_paths) = system.grid if paths.moving else system.coarse_grid, THRESHOLDS[paths.moving]
-    work = orbital_pass(system.layout, system.centres, grid.blocks, evaluator.functional, orbitals, for_density)
+    grid, (for_density, for_paths) = (
+        system.grid if paths.moving else system.coarse_grid,
+        THRESHOLDS[paths.moving],
+    )
+    work = orbital_pass(
+        system.layout, system.centres, grid.blocks, evaluator.functional, orbitals, for_density
+    )
     changes = [_paths_last(*spin) for spin in zip(paths.factors, rotations, strict=True)]
-    largest, answers = [np.abs(spin).max(axis=2) for spin in changes], [np.zeros(spin.shape) for spin in changes]
+    largest, answers = (
+        [np.abs(spin).max(axis=2) for spin in changes],
+        [np.zeros(spin.shape) for spin in changes],
+    )
     count, atoms, size = len(paths.factors[0]), len(system.centres), len(orbitals[0])
     second, fixed = np.zeros((count, count)), _AtFixedPotential(system, orbitals, rotations, paths)
     for owner in range(atoms):

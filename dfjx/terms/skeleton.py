@@ -48,8 +48,10 @@ class SpinDerivatives(Canonical):
 
 
 class Skeleton:
-    def __init__(self, system: System, canonical: Sequence[Canonical]) -> None:
-        self.coordinates = system.centres.size
+    """A `slack` above 1 multiplies the thresholds of screening, for a Hessian that only steers."""
+
+    def __init__(self, system: System, canonical: Sequence[Canonical], slack: float = 1.0) -> None:
+        self.coordinates, self.slack = system.centres.size, slack
         size, spins, functions = self.coordinates + 3, len(canonical), system.layout.sources.functions
         self.spins = [SpinDerivatives(spin, size) for spin in canonical]
         self.by_perturbations = np.zeros((size, size))  # L_xy

@@ -55,9 +55,11 @@ def solvent_bending(
 
 
 class _Moves:
-    """By nuclear coordinate, at a fixed density matrix: E_xy but for its terms with e^x; q^x; e^x; and at fixed q, (V L)^x."""
+    """At a fixed density matrix: E_xy but for its terms with e^x; q^x; e^x; and at fixed q, (V L)^x."""
 
-    def __init__(self, system: System, nearby: Nearby, start: Polarisation, at: Electrons, advance: Advance) -> None:
+    def __init__(
+        self, system: System, nearby: Nearby, start: Polarisation, at: Electrons, advance: Advance
+    ) -> None:
         self._system, self._nearby, self._start, self._density = system, nearby, start, at.orbital.channels[0]
         self._sites = sites = nearby(system)[1]
         self._electronic = self._nuclear(sites) - start.potential
@@ -66,8 +68,13 @@ class _Moves:
         self.second = np.zeros((size, size))
         self.charges, self.potentials = np.zeros((2, size, len(start.charges)))
         self.by_orbitals = [np.zeros((size, *factor.T.shape)) for factor in factors]
-        shifts, pulls = np.zeros((2, size, *sites.positions.shape))  # of the points, and of the forces on them
-        surface, functions = slopes(system, self._of_surface, advance, STEP), slopes(system, self._of_functions, advance)
+        shifts, pulls = np.zeros(
+            (2, size, *sites.positions.shape)
+        )  # of the points, and of the forces on them
+        surface, functions = (
+            slopes(system, self._of_surface, advance, STEP),
+            slopes(system, self._of_functions, advance),
+        )
         for (x, (gradient, self.charges[x], shifts[x])), (_, found) in zip(surface, functions, strict=True):
             potential, pulls[x], by_atom, matrix = found
             self.second[x] = (gradient + by_atom).ravel()
@@ -76,7 +83,9 @@ class _Moves:
             for result, factor in zip(self.by_orbitals, factors, strict=True):
                 result[x] = factor.T @ matrix
         for axis, step in enumerate(STEP * np.eye(3)):
-            ahead, behind = (self._forces(self._at(sites.positions + sign * step), start.charges)[0] for sign in (1, -1))
+            ahead, behind = (
+                self._forces(self._at(sites.positions + sign * step), start.charges)[0] for sign in (1, -1)
+            )
             pulls += shifts[..., axis, None] * ((ahead - behind) / (4 * STEP))
         self.second += 2 * pulls.reshape(size, -1) @ shifts.reshape(size, -1).T
 
@@ -87,21 +96,36 @@ class _Moves:
         no_fit = np.zeros(moved.layout.sources.functions)
         by_site, by_atom = sites.fitted_gradient(found.charges, no_fit, moved.layout.charges)
         by_site -= self._start.charges[:, None] * self._fields
-        return [by_atom + continuum.cavity.gradient(by_site) + continuum.gradient(found), found.charges, sites.positions]
+        return [
+            by_atom + continuum.cavity.gradient(by_site) + continuum.gradient(found),
+            found.charges,
+            sites.positions,
+        ]
 
     def _of_functions(self, moved: System) -> list[np.ndarray]:
         """Over the products that touch the atom, with the points in place: e, the gradients of -q.e, and V."""
-        sites, matrix = Sites(moved.j_engine, self._sites.positions, self._sites.exponents), np.zeros_like(self._density)
+        sites, matrix = (
+            Sites(moved.j_engine, self._sites.positions, self._sites.exponents),
+            np.zeros_like(self._density),
+        )
         sites.add_matrix(-self._start.charges, SCREENING, matrix)
-        return [sites.potential(self._density, SCREENING, STRENGTH), *self._forces(sites, self._start.charges), matrix]
+        return [
+            sites.potential(self._density, SCREENING, STRENGTH),
+            *self._forces(sites, self._start.charges),
+            matrix,
+        ]
 
     def _add_dipoles(self, shifts: np.ndarray, matrix: np.ndarray) -> None:
         """The change of V as the points move, from two opposite charges for each."""
         own = np.flatnonzero(np.abs(self._start.charges) * np.abs(shifts).max(axis=1) > NO_DIPOLE)
         if len(own):
-            positions = np.vstack([self._sites.positions[own] + sign * STEP * shifts[own] for sign in (-1, 1)])
+            positions = np.vstack(
+                [self._sites.positions[own] + sign * STEP * shifts[own] for sign in (-1, 1)]
+            )
             charges = np.outer([0.5 / STEP, -0.5 / STEP], self._start.charges[own]).ravel()
-            self._at(positions, np.tile(own, 2)).add_matrix(charges, SCREENING.tightened(1 / STEP**0.5), matrix)
+            self._at(positions, np.tile(own, 2)).add_matrix(
+                charges, SCREENING.tightened(1 / STEP**0.5), matrix
+            )
 
     def _at(self, positions: np.ndarray, points: np.ndarray | slice = slice(None)) -> Sites:
         return Sites(self._system.j_engine, positions, self._sites.exponents[points])

@@ -1,7 +1,5 @@
 """A threaded loop over pairs of shells, for the two-index integrals of libcint and PySCF's core potentials."""
 
-import numpy as np
-
 from cython.parallel cimport prange
 
 from arrays cimport doubles, ints
@@ -23,10 +21,9 @@ cdef void fill_column(
         integral(matrix + first[i] + <Py_ssize_t> first[j] * first[shells], strides, pair, atm, atoms, bas, shells, env, optimizer, NULL)
 
 
-def matrix(size_t function, size_t optimizer, atm, bas, env, first, int components, bint triangle, int threads):
+def fill(size_t function, size_t optimizer, atm, bas, env, first, result, bint triangle, int threads):
     """result[component, j, i] = <i|operator|j>. With `triangle`, only for shell i >= shell j."""
     cdef int j, atoms = len(atm), shells = len(first) - 1
-    result = np.zeros((components, first[shells], first[shells]))
     cdef double* target = doubles(result)
     cdef int* atom_table = ints(atm)
     cdef int* shell_table = ints(bas)
@@ -37,4 +34,3 @@ def matrix(size_t function, size_t optimizer, atm, bas, env, first, int componen
             <Integral> function, <void*> optimizer, atom_table, atoms, shell_table, shells, numbers, starts, j,
             j if triangle else 0, target,
         )
-    return result

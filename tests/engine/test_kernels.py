@@ -193,7 +193,7 @@ def test_half_transformed_integrals(case, operator, held_rows, monkeypatch):
     assert sorted(driver.functions[driver.functions >= 0]) == list(range(case.fitting.nao))
     expected = np.einsum("mnP,ni->miP", screened_integrals(case, operator), case.factor)
     expected = expected[:, :, driver.functions] * (driver.functions >= 0)
-    for single, error in ((False, 1e-11), (True, 3e-6)):
+    for single, error in ((0, 1e-11), (1e-3, 1e-8), (np.inf, 3e-6)):
         blocks = [block.copy() for _, block in driver.half_transformed(case.factor, 0, single)]
         assert np.abs(np.concatenate(blocks, axis=2) - expected).max() < error * np.abs(expected).max()
 

@@ -46,17 +46,20 @@ class StoredHessian(msgspec.Struct, frozen=True, omit_defaults=True):
     hessian: list[list[float]] | None = None
     dipole_derivatives: Rows | None = None
     polarizability: Rows | None = None
+    error: float | None = None
 
     @classmethod
     def of(cls, kind: Kind, coordinates: np.ndarray, energy: float, curvature: Curvature) -> "StoredHessian":
-        arrays = {name: array.tolist() for name, array in vars(curvature).items() if array is not None}
+        arrays = {
+            name: np.asarray(array).tolist() for name, array in vars(curvature).items() if array is not None
+        }
         return cls(kind, coordinates.tolist(), energy, **arrays)
 
     def curvature(self) -> Curvature:
         polarizability = None if self.polarizability is None else np.array(self.polarizability)
         arrays = (self.gradient, self.hessian, self.dipole_derivatives)
         gradient, hessian, dipole_derivatives = map(np.array, arrays)
-        return Curvature(gradient, hessian, dipole_derivatives, polarizability)
+        return Curvature(gradient, hessian, dipole_derivatives, polarizability, self.error)
 
 
 class HessianFile:
@@ -94,7 +97,7 @@ class HessianFile:
         return None
 
     def add(self, record: StoredHessian) -> None:
-        if record.kind in ("corrected", "differences"):
+        if record.kind in ("analytic", "corrected", "differences"):
             self._kept = [each for each in self._kept if each.kind not in PARTS]
         self._kept.append(record)
         if record.kind == "displacement" and self._written:

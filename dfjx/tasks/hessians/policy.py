@@ -14,7 +14,7 @@ from dfjx.tasks.hessians.routes import Routes
 from dfjx.tasks.hessians.store import Store
 
 FITTED_PRICE, ORBITAL_PRICE, HYBRID_PRICE = 10, 6, 3  # of a df-jx Hessian, in the gradients of a search
-FEW_ATOMS = 10  # up to here, a corrected Hessian costs no more than measuring its lowest modes
+FEW_ATOMS = 10  # up to here, the whole Hessian of a df-j method costs no more than measuring its lowest modes
 
 
 class Hessians:
@@ -71,15 +71,25 @@ class Hessians:
             return self._latest[1]
         if self._context.job.hessian == "differences" or routes.saved_step(point):
             return None
-        kind: Kind = "analytic" if routes.fitted else "corrected"
-        compute = routes.analytic if routes.fitted else routes.corrected
-        try:
-            curvature = self._whole(kind, self._unless_refused(point), compute)
-        except NoAnalyticHessian as reason:
-            self._refused = point, str(reason)
-            return None
-        self._counted.add((point.coordinates.tobytes(), True))
-        return curvature
+        # A corrected Hessian that is stored, whole or in part, saves more than the analytic route would.
+        is_begun = not routes.fitted and self._store.has(("corrected", "reference"), point)
+        ways: dict[Kind, Callable[[Point], Curvature]] = {}
+        if routes.has_analytic and not is_begun:
+            ways["analytic"] = routes.analytic
+        if not routes.fitted:
+            ways["corrected"] = routes.corrected
+        for kind, compute in ways.items():
+            try:
+                curvature = self._whole(kind, self._unless_refused(point), compute)
+            except NoAnalyticHessian as reason:
+                if kind == "analytic" and not routes.fitted:
+                    self._store.say_once(f"The method's own analytic Hessian is not used: {reason}.")
+                else:
+                    self._refused = point, str(reason)
+            else:
+                self._counted.add((point.coordinates.tobytes(), True))
+                return curvature
+        return None
 
     def _whole(self, kind: Kind, point: Point, compute: Callable[[Point], Curvature]) -> Curvature:
         before = self._surface.gradients

@@ -10,7 +10,7 @@ from dfjx.errors import NoAnalyticHessian
 from dfjx.machine.signals import stop_if_signalled
 from dfjx.machine.threads import side_by_side
 from dfjx.response.displaced import Displacer
-from dfjx.response.memory import batch_size
+from dfjx.response.memory import batch_size, has_analytic_hessian
 from dfjx.scf.levels import guide_method
 from dfjx.search.corrected import Correction, Displacement
 from dfjx.search.curvature import (
@@ -40,21 +40,22 @@ class Routes:
         self._context, self._surface, self._store = context, surface, store
         self._job = job = context.job
         self.fitted, self.hybrid = job.method.scheme == "df-jx", bool(job.method.functional.exact_exchange)
+        self.has_analytic = has_analytic_hessian(job.method)
         self._anchored = any(job.molecule.ghosts) or job.method.fixed_frame
 
     def analytic(self, point: Point) -> Curvature:
-        """Of a df-jx job."""
-        self._check_memory()
-        return self._curvature(point.gradient, self._second_derivatives(self._tight_solution(point)))
+        engine = self._context.engine
+        self._check_memory(engine)
+        return self._curvature(point.gradient, self._second_derivatives(engine, self._tight_solution(point)))
 
     def guide(self, point: Point) -> Curvature:
         """Of the df-jx method that is most like the job's."""
-        self._check_memory()
+        self._check_memory(self._engine)
         surface = self._surface
         coordinates, seed = surface.with_ghosts(point.coordinates), surface.seed_near(point)
         solution = self._engine.evaluate(coordinates, not self.fitted, GUIDE_SCF, seed)
         gradient = point.gradient if solution.gradient is None else solution.gradient[surface.real]
-        return self._curvature(gradient, self._second_derivatives(solution))
+        return self._curvature(gradient, self._second_derivatives(self._engine, solution, steering=True))
 
     def corrected(self, point: Point) -> Curvature:
         """The guide's, corrected by displacements."""
@@ -62,10 +63,10 @@ class Routes:
 
         @cache
         def prepared() -> tuple[Curvature, Displacer]:
-            self._check_memory()
+            self._check_memory(self._engine)
             solution = self._tight_solution(point)
             guide = self._engine.evaluate(solution.molecule.coordinates, True, CURVATURE_SCF, solution.seed)
-            found = self._second_derivatives(guide, orbitals=True)
+            found = self._second_derivatives(self._engine, guide, orbitals=True)
             assert guide.gradient is not None and found.orbitals is not None
             both = self._context.engine.wavefunction(solution), self._engine.wavefunction(guide)
             displacer = Displacer(*both, guide, found.orbitals, CURVATURE_SCF)
@@ -141,14 +142,14 @@ class Routes:
             self._job.molecule, guide_method(self._job.method), self._job.scf, self._context.threads
         )
 
-    def _check_memory(self) -> None:
+    def _check_memory(self, engine: Engine) -> None:
         """Before an SCF is spent."""
         context, job = self._context, self._job
-        batch_size(
-            job.molecule, self._engine.method, context.threads, job.scf.reference, context.memory_limit
-        )
+        batch_size(job.molecule, engine.method, context.threads, job.scf.reference, context.memory_limit)
 
-    def _second_derivatives(self, solution: Solution, orbitals: bool = False) -> SecondDerivatives:
+    def _second_derivatives(
+        self, engine: Engine, solution: Solution, orbitals: bool = False, steering: bool = False
+    ) -> SecondDerivatives:
         self._context.engine.release()
         with progress_bar(self._context, "Analytic Hessian, per cent") as progress:
 
@@ -157,9 +158,11 @@ class Routes:
                 if solution.sizes.basis >= LONG_HESSIAN:
                     progress(round(100 * share), 100)
 
-            return self._engine.hessian(solution, self._context.memory_limit, report, orbitals)
+            return engine.hessian(solution, self._context.memory_limit, report, orbitals, steering)
 
     def _curvature(self, gradient: np.ndarray, found: SecondDerivatives) -> Curvature:
         real = np.repeat(self._surface.real, 3)
         hessian = found.hessian[np.ix_(real, real)]
-        return Curvature(gradient, hessian, found.dipole_derivatives[real], found.polarizability)
+        return Curvature(
+            gradient, hessian, found.dipole_derivatives[real], found.polarizability, found.remainder
+        )

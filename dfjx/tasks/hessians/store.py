@@ -20,6 +20,11 @@ class Store:
         saved = self.file.find(kinds, self._surface.with_ghosts(point.coordinates), point.energy)
         return saved.curvature() if saved else None
 
+    def has(self, kinds: Collection[Kind], point: Point) -> bool:
+        """In this job's file or a neighbour's."""
+        wanted = kinds, self._surface.with_ghosts(point.coordinates), point.energy
+        return bool(self.file.find(*wanted) or self.file.borrow(*wanted))
+
     def take(self, kind: Kind, point: Point) -> Curvature | None:
         """From this job's file or a neighbour's, with a note."""
         wanted = [kind], self._surface.with_ghosts(point.coordinates), point.energy
