@@ -13,13 +13,20 @@ JOBS = {  # in def2-TZVP, unless the method has a basis of its own
     "b3lyp": {"functional": "B3LYP"},
     "frequencies": {"functional": "PBE", "task": "frequencies"},
 }
+LONG_JOBS = {
+    "r2scan-3c-frequencies": {"functional": "r2SCAN-3c", "task": "frequencies"},
+    "b3lyp-frequencies": {"functional": "B3LYP", "basis": "def2-SVP", "task": "frequencies"},
+    "r2scan-3c-minimum": {"functional": "r2SCAN-3c", "task": "optimize"},
+    "r2scan-3c-minimum-in-water": {"functional": "r2SCAN-3c", "task": "optimize", "solvent": "water"},
+    "b3lyp-in-6gb": {"functional": "B3LYP", "task": "energy", "memory": "6GB"},
+}
 
 
 def main() -> None:
     parser = parser_for(__doc__, repeat=3)
     parser.add_argument("release", type=Path, help="a folder with a built dfjx/, or an installation's Python")
     parser.add_argument("geometry", nargs="?", type=geometry, default=STEROID)
-    parser.add_argument("--jobs", nargs="+", choices=JOBS, default=list(JOBS))
+    parser.add_argument("--jobs", nargs="+", choices=JOBS | LONG_JOBS, default=list(JOBS))
     options = parser.parse_args()
     # Python would pass over a folder without dfjx, and this release would be timed twice.
     if not (options.release.is_file() or any(options.release.glob("dfjx/kernels/*.so"))):
@@ -29,7 +36,7 @@ def main() -> None:
         "Job", "Other / s", "This / s", "This over other", "MB", "Iterations", "This minus other / Eh"
     )
     for name in options.jobs:
-        job = partial(run_dfjx, options.geometry, threads=options.threads, **JOBS[name])
+        job = partial(run_dfjx, options.geometry, threads=options.threads, **(JOBS | LONG_JOBS)[name])
         runs = in_turns({"other": partial(job, release=options.release), "this": job}, options.repeat)
         other, this = runs.values()
         print_row(

@@ -24,6 +24,7 @@ METHODS = (  # functional, scheme, fitting basis, grid
     *((name, "df-j", "def2/J", "medium") for name in ("PBE", "TPSS", "r2SCAN")),
 )
 CHARGES = 10_000
+MANY_CORES = 16, 64
 SPACING, CLEARANCE = 3.1, 2.6  # Å between the molecules of liquid water, and from those to the solute
 
 
@@ -101,7 +102,7 @@ def frequencies(options: argparse.Namespace) -> None:
 
 
 def threads(options: argparse.Namespace) -> None:
-    """the speed-up of each step, and the time outside parallel regions"""
+    """the speed-up of each step, the time outside parallel regions, and a model of more cores"""
     runs = runs_of({"one": {"threads": 1}, "more": {}}, options)
     one, more = (run.result["timings"] | {"whole process": run.seconds} for run in runs.values())
     print_header("Step", "1 thread / s", f"{options.threads} threads / s", "Speed-up")
@@ -112,6 +113,12 @@ def threads(options: argparse.Namespace) -> None:
     os.environ.update(GOMP_SPINCOUNT="0", OPENBLAS_THREAD_TIMEOUT="4")
     (run,) = runs_of({"two": {"threads": 2}}, options).values()
     print(f"Only one of two threads works for {2 * run.seconds - run.cpu_seconds:.2f} of {run.seconds:.2f} s")
+    serial = max(2 * more["whole process"] - one["whole process"], 0) if options.threads == 2 else None
+    for count in MANY_CORES if serial is not None else ():
+        (run,) = runs_of({"many": {"threads": count}}, options).values()
+        seconds = serial + (max(run.cpu_seconds, one["whole process"]) - serial) / count
+        work = f"{count} threads do {run.cpu_seconds:.1f} s of work, in {run.megabytes:,.0f} MB"
+        print(f"{work}. If {serial:.2f} s stay serial, {count} cores take {seconds:.2f} s (a model).")
 
 
 def main() -> None:

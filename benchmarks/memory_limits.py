@@ -63,12 +63,12 @@ def jobs() -> dict[str, tuple[Any, dict[str, Any], int, float]]:
         "caffeine, Hessian": (CAFFEINE, HESSIAN, 1, 0),
         "8 waters, SMD, Hessian": (waters[8], SMD | HESSIAN, 1, 0),
         "paracetamol cation from SMILES, Hessian": (PARACETAMOL, HESSIAN | {"charge": 1}, 2, 0.6),
-        "ethanol, B3LYP, SMD, corrected Hessian": (ETHANOL, HYBRID | SMD | HESSIAN, 2, 0),
+        "ethanol, B3LYP, SMD, Hessian": (ETHANOL, HYBRID | SMD | HESSIAN, 2, 0),
         "ethanol, SMD, Hessian by differences": (ETHANOL, SMD | HESSIAN | {"hessian": "differences"}, 1, 0),
         "8 waters, SMD, band side by side": (waters[8], SMD | band, 2, -3),
-        "ethanol, r2SCAN, SMD, corrected Hessian side by side": (
+        "ethanol, B97M-V, SMD, corrected Hessian side by side": (
             ETHANOL,
-            SMD | HESSIAN | {"functional": "r2SCAN"},
+            SMD | HESSIAN | {"functional": "B97M-V"},
             2,
             -3,
         ),

@@ -13,6 +13,7 @@ from dfjx.terms.skeleton import Advance
 # The Coulomb norm of a term that is left out, and of one in single precision. That for all would cost
 # 1e-5 hartree/bohr^2, but rounding their sum to it costs a hundredth of that.
 THRESHOLD, SINGLE = 3e-10, 1e-3
+SINGLE_SIZE = 300  # basis functions; with fewer, double precision costs little memory
 
 
 class Couplings:
@@ -21,12 +22,14 @@ class Couplings:
     def __init__(self, system: System, spins: Sequence[Canonical], batch: int, slack: float = 1.0) -> None:
         self._driver = HalfTransform(system, system.layout.fitting_basis)
         self._occupied, self._batch = [spin.occupied for spin in spins], batch
-        self._thresholds = slack * THRESHOLD, slack * SINGLE
+        is_single = slack > 1 or system.layout.primitives.size >= SINGLE_SIZE
+        self._dtype = np.float32 if is_single else np.float64
+        self._thresholds = (slack * THRESHOLD, slack * SINGLE) if is_single else (0.01 * THRESHOLD, 0.0)
         self._held: dict[tuple[int, int], dict[Batch, np.ndarray]] = {}  # by spin and first orbital
         self.columns, self.width = self._driver.columns, len(self._driver.functions)
 
     def each(self, spin: int, advance: Advance = lambda _: None) -> Iterator[tuple[int, np.ndarray]]:
-        """Each orbital i with its integrals [mu, column] in single precision, those that are held first."""
+        """Each orbital i with its integrals [mu, column], those that are held first."""
         count = self._occupied[spin].shape[1]
         runs = -(-count // self._batch)
         batches = [range(count * k // runs, count * (k + 1) // runs) for k in range(runs)]
@@ -60,7 +63,7 @@ class Couplings:
         if sum(next(iter(held.values())).shape[1] for held in self._held.values()) + len(batch) > self._batch:
             self._held.clear()
         orbitals, driver = self._occupied[spin][:, batch], self._driver
-        blocks = {each: np.empty((*orbitals.shape, each.size), np.float32) for each in driver.batches}
+        blocks = {each: np.empty((*orbitals.shape, each.size), self._dtype) for each in driver.batches}
         for _ in driver.half_transformed(orbitals, *self._thresholds, into=blocks):
             advance(0.5 * len(batch) / len(blocks))
         self._held[spin, batch.start] = blocks

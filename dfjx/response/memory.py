@@ -5,6 +5,7 @@ from dfjx.errors import NoAnalyticHessian
 from dfjx.integrals.three_centre import HELD_ROWS
 from dfjx.method import Method, Reference
 from dfjx.molecule.molecule import Molecule
+from dfjx.response.couplings import SINGLE_SIZE
 from dfjx.scf.memory import BATCH_COLUMNS, estimate, surface_points
 
 MOST_BATCHES = 16  # each computes the three-index integrals anew
@@ -68,7 +69,11 @@ def _needs(
             most + skeleton,
             3 * (spins * auxiliary) ** 2 + paths + max(own, _exchange_numbers(method, alpha, perturbations)),
         )
-    return scf.bytes + 8 * (skeleton + most), 4.2 * basis * auxiliary, alpha
+    return (
+        scf.bytes + 8 * (skeleton + most),
+        (4.2 if basis >= SINGLE_SIZE else 8.4) * basis * auxiliary,
+        alpha,
+    )
 
 
 def _exchange_numbers(method: Method, orbitals: int, perturbations: int) -> float:

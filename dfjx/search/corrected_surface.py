@@ -68,7 +68,7 @@ class CorrectedSurface(Surface):
         gradient = self._internals.wilson(raw.coordinates).T @ (self._slopes + bent) + self._rigid
         point = Point(
             raw.coordinates,
-            raw.energy + energy,
+            raw.energy + float(energy),
             raw.gradient + gradient.reshape(-1, 3),
             raw.dipole,
             raw.tolerance,

@@ -14,7 +14,7 @@ from dfjx.solution import Iteration, Observer, Seed, Solution
 from dfjx.tasks.context import TaskContext
 from dfjx.tasks.engine_surface import EngineSurface
 
-FEWEST_ATOMS, FEWEST_FUNCTIONS = 6, 100  # a smaller molecule needs few steps, or none that are costly
+FEWEST_ATOMS, FEWEST_FUNCTIONS = 6, 150  # a smaller molecule needs few steps, or none that are costly
 WEAK_SOLVATION = 0.04  # hartree; so weak a solvent is left to the correction, which halves the guide's cost
 
 
@@ -61,7 +61,7 @@ class GuideSurface(Observer, Surface):
     @cached_property
     def _engine(self) -> Engine:
         job, own, first = self._context.job, self._context.job.method, self._true.latest
-        method = replace(guide_method(own), grid="medium" if isinstance(own.grid, str) else own.grid)
+        method = replace(guide_method(own), grid="coarse" if own.grid == "coarse" else "medium")
         if method.functional is own.functional:
             method = replace(method, dispersion=own.dispersion)
         elif own.dispersion != "none" or own.functional.vv10:

@@ -52,6 +52,7 @@ class OrbitalBlock {
         if (!choose_rows(given)) return;
         evaluate_rows();
         if (pass.matrix[0]) {
+            narrow_potential();
             for (int spin = 0; spin < spins; ++spin) add_matrix(spin);
             return;
         }
@@ -64,8 +65,9 @@ class OrbitalBlock {
             if (pass.potential) std::copy_n(potential[0][0], count, pass.potential + first);
         }
         if (!pass.applied[0] && !pass.forces) return;
+        narrow_potential();
         for (int spin = 0; spin < spins; ++spin) {
-            for (Row& orbital : orbitals[spin]) orbital.norm = weigh(potential[spin], orbital, orbital);
+            for (Row& orbital : orbitals[spin]) orbital.norm = weigh(spin, orbital, orbital);
             const int owner = pass.grid.owner[block];
             if (pass.forces && pass.single_forces) basis.add_forces(force_weights_of(spin, orbitals[spin], singles, single_forces, owner), stride, owner, result + 1);
             else if (pass.forces) basis.add_forces(force_weights_of(spin, orbitals[spin], doubles, wide_forces, owner), stride, owner, result + 1);
@@ -96,6 +98,8 @@ class OrbitalBlock {
     Combinations<Doubles> doubles;
     InnerProducts products;
     alignas(64) BlockValues density[2], potential[2];
+    alignas(64) Components<float> weighted_v[2];  // the potential again
+    alignas(64) float inverse_weights[BLOCK];
 
     // Estimates the sizes of the orbitals, and keeps the functions that can matter with them.
     bool choose_rows(bool given) {
@@ -201,7 +205,15 @@ class OrbitalBlock {
 
     // Makes Z from a function f, such that the potential's matrix element between f and any g is Z . g. Returns the
     // norm of Z that goes with the weighted norm of g.
-    double weigh(const BlockValues& v, const Row& f, const Row& Z) const {
+    double weigh(int spin, const Row& f, const Row& Z) const {
+        if (!f.wide) {
+            apply_potential(weighted_v[spin][0], f.single, Z.single);
+            Floats total = {};
+            for (int i = 0; i < depth; i += WIDTH<Floats>) total += at(Z.single + i) * at(inverse_weights + i % BLOCK) * at(Z.single + i);
+            const double norm = std::sqrt(lane_sum(total));
+            return norm == norm ? norm : 0;
+        }
+        const BlockValues& v = potential[spin];
         Doubles squares = {};
         for (int i = 0; i < BLOCK; i += LANES) {
             const Doubles value = get(f, i), kinetic = 0.5 * at(v[TAU] + i) + 2 * at(v[LAPLACIAN] + i);
@@ -220,6 +232,26 @@ class OrbitalBlock {
         return norm == norm ? norm : 0;  // a NaN cannot be sorted, and shows in the energy
     }
 
+    // As `weigh`, in single precision.
+    INLINE void apply_potential(const float* w, const float* g, float* Z) const {
+        for (int i = 0; i < BLOCK; i += WIDTH<Floats>) {
+            const Floats value = at(g + i), kinetic = 0.5f * at(w + TAU * BLOCK + i) + 2 * at(w + LAPLACIAN * BLOCK + i);
+            Floats total = at(w + i) * value;
+            UNROLL for (int c = 1; c < 5; ++c) {
+                if (c >= components) continue;
+                const Floats part = at(g + c * BLOCK + i), strength = at(w + c * BLOCK + i);
+                total += strength * part;
+                store(Z + c * BLOCK + i, c < LAPLACIAN ? strength * value + kinetic * part : strength * value);
+            }
+            store(Z + i, total);
+        }
+    }
+
+    void narrow_potential() {
+        for (int i = 0; i < spins * COMPONENTS * BLOCK; i += LANES) narrow(weighted_v[0][0] + i, at(potential[0][0] + i));
+        for (int i = 0; i < BLOCK; i += LANES) narrow(inverse_weights + i, 1 / (vabs<Doubles>(at(weights + i)) + 1e-30));
+    }
+
     void add_applied(int spin) {
         std::sort(orbitals[spin].begin(), orbitals[spin].end());
         const int columns = pass.orbitals[spin].tiles * TILE;
@@ -235,7 +267,7 @@ class OrbitalBlock {
         weighted.clear();
         for (const Row& row : rows) {
             weighted.push_back({strength * row.norm, row.index, std::exchange(single, single + stride), row.wide ? std::exchange(wide, wide + stride) : nullptr});
-            weigh(potential[spin], row, weighted.back());
+            weigh(spin, row, weighted.back());
         }
         products.add(rows, weighted, depth, pass.negligible_pair, pass.single, true, {pass.matrix[spin], pass.basis.size, pass.locks});
     }

@@ -64,6 +64,15 @@ struct SharedMatrix {
     std::mutex* locks;  // by row, or null if no other thread writes here
 };
 
+// Writes the three sums, and may overwrite what follows them.
+template <class V> INLINE void lane_sums(V a, V b, V c, double* sums) { sums[0] = lane_sum(a), sums[1] = lane_sum(b), sums[2] = lane_sum(c); }
+#if defined(__AVX2__) && !defined(__AVX512F__)
+template <> INLINE void lane_sums(Floats a, Floats b, Floats c, double* sums) {
+    const __m256 halves = _mm256_hadd_ps(_mm256_hadd_ps(a, b), _mm256_hadd_ps(c, c));
+    store(sums, Doubles(_mm256_cvtps_pd(_mm256_castps256_ps128(halves) + _mm256_extractf128_ps(halves, 1))));
+}
+#endif
+
 // matrix[a][b] += a . b for two lists of rows, each by falling norm.
 class InnerProducts {
   public:
@@ -111,7 +120,7 @@ class InnerProducts {
                     UNROLL for (int j = 0; j < RIGHT; ++j) total[r][j] += row * column[j];
                 }
             }
-            UNROLL for (int r = 0; r < LEFT; ++r) UNROLL for (int j = 0; j < RIGHT; ++j) found[r * stride + first + j] = lane_sum(total[r][j]);
+            UNROLL for (int r = 0; r < LEFT; ++r) lane_sums(total[r][0], total[r][1], total[r][2], found + r * stride + first);
         }
     }
 };

@@ -73,7 +73,7 @@ class PathBlock : OrbitalBlock {
     std::vector<double> shares[2];  // [orbital on this block][direction], and a tile more: the orbital in their terms
     std::vector<float> direction_storage[2];
     alignas(64) double energy[BLOCK];
-    alignas(64) Components<float> v[2], weighted_v[2];
+    alignas(64) Components<float> v[2];
     alignas(64) float f[2][2][COMPONENTS][COMPONENTS][BLOCK];  // times the weight
 
     bool uses(int c) const { return c == RHO || (c == LAPLACIAN ? pass.xc.laplacian : c == TAU ? pass.xc.tau : pass.xc.gradient); }
@@ -139,21 +139,6 @@ class PathBlock : OrbitalBlock {
         }
     }
 
-    // As `weigh`, in single precision.
-    INLINE void apply_potential(const float* w, const float* g, float* Z) const {
-        for (int i = 0; i < BLOCK; i += WIDTH<Floats>) {
-            const Floats value = at(g + i), kinetic = 0.5f * at(w + TAU * BLOCK + i) + 2 * at(w + LAPLACIAN * BLOCK + i);
-            Floats total = at(w + i) * value;
-            UNROLL for (int c = 1; c < 5; ++c) {
-                if (c >= components) continue;
-                const Floats part = at(g + c * BLOCK + i), strength = at(w + c * BLOCK + i);
-                total += strength * part;
-                store(Z + c * BLOCK + i, c < LAPLACIAN ? strength * value + kinetic * part : strength * value);
-            }
-            store(Z + i, total);
-        }
-    }
-
     // The functions' first derivatives, and the terms of E_xy with their second ones, from three shifts of the points.
     void move_functions(const double* points, double* nuclear) {
         const float* Y[2];
@@ -189,18 +174,26 @@ class PathBlock : OrbitalBlock {
     void move_orbitals(int spin, double* nuclear) {
         const Orbitals& own = pass.orbitals[spin];
         float *parts = aligned_room(left, coordinates * stride), *Z = aligned_room(right, coordinates * stride);
+        std::vector<std::pair<const float*, float>> terms;
         for (const Row& orbital : orbitals[spin]) {
             moved.clear();
             int first = 0;
-            for (const auto& group : basis.groups)
+            for (size_t n = 0; n < basis.groups.size(); ++n) {
+                const auto& group = basis.groups[n];
                 for (int row = first, end = first += group.shells * (2 * group.l + 1); row < end && group.atom != owner; ++row) {
                     const float weight = own.coefficients[int64_t(rows[row].index) * own.tiles * TILE + orbital.index];
-                    if (!(std::abs(weight) * rows[row].norm * orbital.norm > pass.negligible_pair)) continue;
-                    const int known = moved.size();
-                    float* target = parts + 3 * moved.place(group.atom) * stride;
-                    if (moved.size() > known) std::fill_n(target, 3 * stride, 0.0f);
-                    for (int i = 0; i < 3 * stride; i += WIDTH<Floats>) add_to(target + i, weight * at(derivatives + 3 * row * stride + i));
+                    if (std::abs(weight) * rows[row].norm * orbital.norm > pass.negligible_pair) terms.emplace_back(derivatives + 3 * row * stride, weight);
                 }
+                if (terms.empty() || (n + 1 < basis.groups.size() && basis.groups[n + 1].atom == group.atom)) continue;
+                float* target = parts + 3 * moved.place(group.atom) * stride;
+                for (int axis = 0; axis < 3; ++axis)
+                    for (int i = axis * stride; i < axis * stride + depth; i += 8 * WIDTH<Floats>) {
+                        Floats total[8] = {};
+                        for (const auto& [source, weight] : terms) UNROLL for (int k = 0; k < 8; ++k) total[k] += weight * at(source + i + k * WIDTH<Floats>);
+                        UNROLL for (int k = 0; k < 8; ++k) store(target + i + k * WIDTH<Floats>, total[k]);
+                    }
+                terms.clear();
+            }
             const int count = 3 * moved.size();
             if (!count) continue;
             for (int n = 0; n < count; ++n) {

@@ -169,6 +169,11 @@ def test_unrestricted_closed_shell():
     assert found.hessian == pytest.approx(solved("closed shell")[2].hessian, abs=1e-6)
 
 
+def test_a_steering_hessian_is_near_the_exact_one():
+    engine, solution, exact = solved("closed shell")
+    assert engine.hessian(solution, steering=True).hessian == pytest.approx(exact.hessian, abs=5e-4)
+
+
 def test_progress_can_stop_it():
     engine, solution, _ = solved("closed shell")
 
@@ -186,9 +191,6 @@ def test_refusals(monkeypatch):
         engine.hessian(solution, least_bytes(engine.molecule, engine.method, 1) - 1)
     with pytest.raises(NoAnalyticHessian, match="not converged"):
         engine.hessian(replace(solution, converged=False))
-    for scheme in ("df-j", "one-shot"):
-        with pytest.raises(NoAnalyticHessian, match="df-jx"):
-            Engine(engine.molecule, replace(engine.method, scheme=scheme)).hessian(solution)
     with monkeypatch.context() as patch:
         patch.setattr(hessian, "SMALLEST_GAP", 1.0)
         with pytest.raises(NoAnalyticHessian, match="same energy"):

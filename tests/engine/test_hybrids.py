@@ -1,6 +1,7 @@
 """Exact exchange and the few builds that converge it, against PySCF and differences."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from test_same_grid_as_pyscf import pyscf_solver
 
 import dfjx
 from dfjx.engine import Engine
+from dfjx.integrals.density import Density
+from dfjx.integrals.precision import UNSCREENED
 from dfjx.scf import target_orbitals
 
 # PySCF 2.15 with density fitting, on a (99, 590) grid.
@@ -152,3 +155,25 @@ def test_a_level_shift_steadies_the_corrected_guide(functional, builds):
     solution = solve("Ag 0 0 0\nAg 0 0 2.5236", functional=functional, grid="medium", observer=log)
     assert not [note for note in log.notes if "stalled" in note]
     assert solution.orbital_density_builds <= builds
+
+
+@pytest.mark.parametrize("keys", [{"functional": "b3lyp"}, {"functional": "cam-b3lyp", "charge": 1}], ids=str)
+def test_exchange_near_a_whole_build_keeps_to_its_own_estimate(keys):
+    """Orbitals that turn as in an SCF, against a new term without screening."""
+    engine = engine_for(ETHANOL, threads=2, basis="def2-tzvp", grid="coarse", **keys)
+    early, late = (engine.evaluate(gradient=True, tolerance=tolerance) for tolerance in (3e-4, 1e-5))
+    exact = Engine(engine.molecule, engine.method, threads=2, precision=UNSCREENED).wavefunction(late)
+    expected, model = exact.state.contributions[1], engine.wavefunction(early).model
+    at, term, basis = exact.model.electrons(exact.state), model.interactions[1], model.system.orthonormal
+    for allowed in (0.99e-4, 0.0):  # the thinned basis, and then the whole one
+        term.forget()
+        term.evaluate(replace(at, density=Density.of(list(early.seed.occupied))))
+        found = term.evaluate(replace(at, allowed_error=allowed))
+        assert (0 < found.error < allowed) if allowed else found.error == 0
+        assert found.energy == pytest.approx(expected.energy, abs=1e-7)
+        for ours, theirs, factor in zip(
+            found.by_orbitals, expected.by_orbitals, at.orbital.factors, strict=True
+        ):
+            matrix = basis.acting_as(ours - theirs, factor / np.sqrt(2 / len(found.by_orbitals)), within=0)
+            assert basis.commutator(matrix, factor).max() < found.error + 5e-7
+        assert term.gradient(at) == pytest.approx(exact.model.interactions[1].gradient(at), abs=1e-6)

@@ -14,6 +14,7 @@ from dfjx.engine import Engine
 from dfjx.errors import Interrupted
 from dfjx.job import load_job
 from dfjx.job.needs import job_needs
+from dfjx.response import memory
 from dfjx.response.displaced import Displacer
 from dfjx.runner import RunOptions, run_job
 from dfjx.search.corrected import Correction
@@ -38,9 +39,10 @@ def forbid_hessians(monkeypatch):
     ("keys", "route"),
     [
         ({}, "analytic"),
-        ({"functional": "TPSS"}, "corrected"),
-        ({"functional": "B3LYP", "charge": 1}, "corrected"),
-        ({"scheme": "df-j", "electric_field": [0.01, 0, 0.01], "masses": {2: 2.014}}, "corrected"),
+        ({"functional": "TPSS"}, "analytic"),
+        ({"functional": "B3LYP", "charge": 1}, "analytic"),
+        ({"functional": "wB97X-V", "charge": 1}, "corrected"),
+        ({"functional": "VV10", "electric_field": [0.01, 0, 0.01], "masses": {2: 2.014}}, "corrected"),
     ],
 )
 def test_the_fast_routes_agree_with_differences(run, keys, route):
@@ -50,6 +52,7 @@ def test_the_fast_routes_agree_with_differences(run, keys, route):
     assert fast["frequencies"] == pytest.approx(plain["frequencies"], abs=1)
     assert fast["ir_intensities"] == pytest.approx(plain["ir_intensities"], rel=0.02, abs=0.1)
     assert ("polarizability" in fast) == (route == "analytic")
+    assert fast.get("hessian_error", 1) < 1 if keys and route == "analytic" else "hessian_error" not in fast
     for timings in (fast["timings"], plain["timings"]):
         steps = [seconds for step, seconds in timings.items() if "." not in step and step != "total"]
         assert 0 < timings["hessian"] < sum(steps) <= timings["total"]
@@ -140,9 +143,25 @@ def test_without_the_memory_differences_serve(tmp_path):
     assert any("memory" in warning for warning in result["warnings"])
 
 
+def test_without_the_memory_for_its_own_a_hybrid_corrects_the_guide_s_and_keeps_that(
+    run, tmp_path, monkeypatch
+):
+    keys = {"task": "frequencies", "functional": "B3LYP"}
+    expected = run(WATER, name="own", **keys)
+    (tmp_path / "own.hessian").unlink()
+    with monkeypatch.context() as patch:
+        patch.setattr(memory, "PATH_ARRAYS", 1e12)
+        found = run_job(load_job(expected["job"]), RunOptions(tmp_path, "job", threads=1, memory=10**9))
+    assert found["hessian_route"] == "corrected" and "GB of memory" in (tmp_path / "job.log").read_text(
+        "utf-8"
+    )
+    assert found["frequencies"] == pytest.approx(expected["frequencies"], abs=1)
+    assert run(WATER, **keys)["hessian_route"] == "corrected"
+
+
 def test_stopped_displacements_go_on_side_by_side(run, tmp_path, monkeypatch):
     bent = "O 0 0 0; H 0 0.8 0.6; H 0 -0.75 0.55"
-    whole = run(bent, task="frequencies", scheme="df-j", name="whole")
+    whole = run(bent, task="frequencies", functional="VV10", name="whole")
     (tmp_path / "whole.hessian").unlink()
     excess, calls = Displacer.excess, []
 
@@ -154,7 +173,7 @@ def test_stopped_displacements_go_on_side_by_side(run, tmp_path, monkeypatch):
 
     monkeypatch.setattr(Displacer, "excess", stopping)
     with pytest.raises(Interrupted):
-        run(bent, task="frequencies", scheme="df-j")
+        run(bent, task="frequencies", functional="VV10")
     result = run_job(load_job(whole["job"]), RunOptions(tmp_path, "job", threads=2))
     assert result["gradient_counts"] == {"computed": 2, "resumed": 3}
     assert result["frequencies"] == pytest.approx(whole["frequencies"], abs=0.05)
