@@ -35,13 +35,9 @@ class Metric:
         return linalg.solve_cholesky(self.factor, vector)
 
     def solve_rows(self, rows: np.ndarray, in_place: bool = False) -> np.ndarray:
-        """In their own precision."""
-        solved, factor = (
-            rows if in_place else np.array(rows, order="C"),
-            self.factor.astype(rows.dtype, copy=False),
-        )
+        solved = rows if in_place else np.array(rows, order="C")
         for transposed in (False, True):
-            linalg.solve_rows(factor, solved, transposed)
+            linalg.solve_rows(self.factor, solved, transposed)
         return solved
 
     def to_orthonormal(self, coefficients: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from dfjx.machine.threads import blas_threads
 
 Operator = tuple[tuple[float, float], ...]  # sum of share * erf(omega r)/r, where omega = 0 stands for 1/r
 COULOMB: Operator = ((1.0, 0.0),)
-HELD_ROWS = 80_000  # pairs of functions whose integrals are held at once, in double precision
+HELD_ROWS = 60_000  # pairs of functions whose integrals are held at once, in double precision
 FLOAT_ORDERS, FLOAT_RANGE = 10, 1e32  # as in kernels_cython/integrals/coulomb.hpp
 
 

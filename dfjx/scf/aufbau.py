@@ -133,7 +133,10 @@ def fills_lowest(basis: Orthonormal, fock: np.ndarray, occupied: np.ndarray, gap
     raised = overlapped @ np.linalg.cholesky((floor + 1) * np.eye(len(levels)) - levels)
     lifted = basis.overlap * -floor
     lifted += fock
-    linalg.add_squares(
-        lifted, np.ascontiguousarray(raised.T), 1
-    )  # to the upper triangle, which is all that is read
-    return linalg.cholesky(basis.transformed(lifted) if basis.dropped else lifted, in_place=True) is not None
+    linalg.add_squares(lifted, np.ascontiguousarray(raised.T), 1)  # to the upper triangle
+    return (
+        linalg.cholesky(
+            basis.transformed(linalg.mirrored(lifted)) if basis.dropped else lifted, in_place=True
+        )
+        is not None
+    )

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from ase import Atoms
@@ -125,16 +126,20 @@ class BandSearch:
 
     def _led_step(self, band: Band) -> Band:
         """Once the cheap surface has failed, or has misled it, the steps are true ones."""
-        before, has_arrived = self._neb.get_positions(), True
-        if not any(self._surface.saved()):
+        before, has_arrived, images = self._neb.get_positions(), True, len(self._corrected)
+        is_saved = len(list(islice(self._surface.saved(), images))) == images
+        if not is_saved:
             try:
                 has_arrived = self._relax_cheaply(band)
             except ScfFailure:
                 self._misled = MISLED
                 self._neb.set_positions(before)
-            self._use(self._evaluate)
-        found = self._moved_from(before)
-        self._misled += not has_arrived or found.force > 0.5 * band.force
+        self._use(self._evaluate)
+        self._neb.climb = self._moved_from(
+            before
+        ).has_barrier  # by the true band alone, as a later run can tell
+        found = self._measure()
+        self._misled += not is_saved and (not has_arrived or found.force > 0.5 * band.force)
         if self._misled >= MISLED:
             self._surface.note(
                 "df-jx is a poor guide here, so every further step is taken with the job's own method."

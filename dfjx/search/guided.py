@@ -44,6 +44,7 @@ class GuidedSteps(SaddleSteps):
         self._guide, self._evaluate = guide, evaluate
         self._forces = [constraints.largest_force(start)]
         self._age = self._lost = self._climbed = 0  # steps since the latest Hessian
+        self.has_probed = False
         self._measure(afresh=True)
 
     def propose(self) -> np.ndarray:
@@ -77,6 +78,7 @@ class GuidedSteps(SaddleSteps):
             self.adopt(curvature)
         else:
             self.probe(self._evaluate, afresh)
+            self.has_probed = True
 
 
 def transferred(numbers: tuple[int, ...], point: Point, curvature: Curvature) -> np.ndarray:

@@ -43,6 +43,7 @@ class LedSteps:
 
     def propose(self) -> np.ndarray:
         coordinates = self._steps.propose()
+        self._is_led &= not (isinstance(self._steps, GuidedSteps) and self._steps.has_probed)
         if not self._is_led:
             return coordinates
         try:
@@ -56,7 +57,7 @@ class LedSteps:
 
     def remainder(self) -> tuple[float, float] | None:
         """The change in energy and the largest move that the corrected surface foretells of a further step."""
-        if not (self._is_led and self._has_arrived):
+        if not (self._is_led and self._has_arrived) or self._is_climbing:
             return None
         move = self._steps.propose() - self._here.coordinates
         return self._steps.expected, float(np.abs(move).max())
@@ -66,7 +67,7 @@ class LedSteps:
         enough = FORCE_SHARE * max(force, criteria.force)
         for _ in range(MOST_STEPS):
             is_level = abs(self._steps.expected) < max(GAIN_SHARE * gain, LEAST_GAIN * criteria.energy)
-            self._has_arrived = is_level and force < enough
+            self._has_arrived = is_level and force < enough and not self._is_climbing
             if self._has_arrived or not self._surface.distance(coordinates) < LEASH[self._order]:
                 break
             point = self._surface.evaluate(coordinates, scf_tolerance(force, self._tightest))
@@ -78,7 +79,8 @@ class LedSteps:
     def shorten(self) -> None:
         if self._is_led:
             self._give_up("df-jx has led to a geometry where the SCF fails", self._here)
-        self._steps.shorten()
+        else:
+            self._steps.shorten()
 
     def learn(self, point: Point) -> None:
         before, self._here = self._here, point
@@ -99,6 +101,11 @@ class LedSteps:
             self._give_up("The SCF of df-jx fails here", point)
         else:
             self._steps.revalue(self._surface.again)
+
+    @property
+    def _is_climbing(self) -> bool:
+        """A climb foretells no change in energy."""
+        return isinstance(self._steps, GuidedSteps) and self._steps.is_climbing
 
     def _give_up(self, reason: str, start: Point) -> None:
         self._note(f"{reason}, so every further step is taken with the job's own method.")

@@ -83,7 +83,7 @@ class Search:
         self._name = self.name
         coordinates = self._start_near(coordinates, slack)
         immobile = len(self.constraints.forbidden(coordinates)) == coordinates.size
-        first = LED_SCF * FIRST_SCF if self.cheap else FIRST_SCF
+        first = LED_SCF * FIRST_SCF if self.cheap or any(self.surface.saved()) else FIRST_SCF
         tolerance = self._tightest if immobile or self.order else max(first, self._tightest)
         self._accept(self.surface.evaluate(coordinates, tolerance))
         if self.constraints.largest_miss(coordinates) > CONSTRAINT_MISS:
@@ -123,7 +123,7 @@ class Search:
                     raise SingularCoordinates
                 self._accept(self._evaluate(coordinates, self._tolerance_at(coordinates)))
                 failures = 0
-                if (self._ends(self._last) or self._is_foretold_to_end(stepper)) and not self._next_saved():
+                if not self._next_saved() and (self._ends(self._last) or self._is_foretold_to_end(stepper)):
                     return ""
             except _Detour:
                 stepper = None
@@ -209,7 +209,9 @@ class Search:
                 "The saved steps are not those that would be taken now. Going on from the last."
             )
         points: list[Point] = []
-        while saved := self._next_saved():
+        is_concluded = False
+        while not is_concluded and (saved := self._next_saved()):
+            is_concluded = saved.tolerance == 0
             with suppress(ScfFailure):
                 point = self.surface.evaluate(saved.coordinates, saved.tolerance, self._name)
                 if points and np.array_equal(point.coordinates, points[-1].coordinates):
@@ -220,7 +222,7 @@ class Search:
             self.report(self._last)
         went_on = next(self.surface.saved(), None) is not None  # to other work, so it had converged
         last = replace(self._last, length=0.0) if went_on else self._last
-        return bool(points) and last.point.tolerance <= self._tightest and self._ends(last)
+        return is_concluded or bool(points) and last.point.tolerance <= self._tightest and self._ends(last)
 
     def _tolerance_at(self, coordinates: np.ndarray) -> float:
         here = self._last.point
@@ -255,7 +257,9 @@ class Search:
         if last.point.tolerance > self._tightest:
             self._steps.pop()
             self._steps.append(self._measured(self._evaluate(last.point.coordinates, self._tightest)))
-        return self._last.force < self.criteria.force
+        if has_ended := self._last.force < self.criteria.force:
+            self.surface.conclude(self._last.point, self._name)
+        return has_ended
 
     def _measured(self, point: Point) -> Step:
         before = self._last.point if self._steps else point

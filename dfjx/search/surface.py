@@ -51,6 +51,10 @@ class Surface(Protocol):
         """What is left of an earlier run, in order. A request for anything but the first drops it all."""
         return iter(())
 
+    def conclude(self, point: Point, search: str) -> None:
+        """Save that this search has ended here. It comes back as a failed request with the tolerance 0."""
+        return
+
     def note(self, text: str) -> None:
         """The search did something that belongs in the log."""
         return

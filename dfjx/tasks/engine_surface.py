@@ -67,6 +67,9 @@ class EngineSurface:
             self.note(f"The run differs from the saved one here, and drops {unused}.")
         return self._point(self._compute(whole, tolerance, search))
 
+    def conclude(self, point: Point, search: str) -> None:
+        self._journal.append(Entry(self.with_ghosts(point.coordinates).tolist(), 0.0, search=search))
+
     def saved(self) -> Iterator[Saved]:
         for entry in self._journal.upcoming:
             yield Saved(

@@ -1,11 +1,13 @@
 """The df-jx surface on which the searches of a costlier method take most of their steps."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from dfjx.engine import Engine
+from dfjx.errors import InputError
 from dfjx.machine.signals import stop_if_signalled
 from dfjx.scf.levels import guide_method
 from dfjx.search.seeds import NEIGHBOURS, extrapolated, transferred_seed
@@ -13,6 +15,7 @@ from dfjx.search.surface import Point, ScfFailure, Surface
 from dfjx.solution import Iteration, Observer, Seed, Solution
 from dfjx.tasks.context import TaskContext
 from dfjx.tasks.engine_surface import EngineSurface
+from dfjx.xc.damping import library
 
 FEWEST_ATOMS, FEWEST_FUNCTIONS = 6, 150  # a smaller molecule needs few steps, or none that are costly
 WEAK_SOLVATION = 0.04  # hartree; so weak a solvent is left to the correction, which halves the guide's cost
@@ -65,7 +68,9 @@ class GuideSurface(Observer, Surface):
         if method.functional is own.functional:
             method = replace(method, dispersion=own.dispersion)
         elif own.dispersion != "none" or own.functional.vv10:
-            method = replace(method, dispersion="d3bj")
+            with suppress(InputError):  # not every machine has this library
+                library("d3bj")
+                method = replace(method, dispersion="d3bj")
         if first and abs(first.energy_parts.get("solvent_electrostatic", 0.0)) < WEAK_SOLVATION:
             method = replace(method, solvent=None)
         return Engine(job.molecule, method, job.scf, self._context.threads, self)

@@ -30,7 +30,7 @@ Vector = tuple[float, float, float]
 
 
 class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
-    """Hartree and bohr, ghost atoms included. A failed SCF has no gradient."""
+    """Hartree and bohr, ghost atoms included. A failed SCF has no gradient, nor has the end of a search, of tolerance 0."""
 
     coordinates: list[Vector]
     tolerance: float
@@ -126,7 +126,8 @@ class Journal:
                     self._pending.append((entry, len(line)))
         if self._pending and self._pending[0][0].outdated:
             self.head_start = self._take()
-        while self._pending and self._pending[-1][0].gradient is None:  # what stopped the run gets a new try
+        # What stopped the run gets a new try.
+        while self._pending and self._pending[-1][0].gradient is None and self._pending[-1][0].tolerance:
             self._pending.pop()
 
 

@@ -9,7 +9,7 @@ A *whole* build computes (mu j|P). Near one, the change of d needs only those sa
 change of K C, (mu dj|P) d^P_ij, is a tenth of it, and a thinned auxiliary basis gives that to a few per cent.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,12 +31,16 @@ from dfjx.terms.exchange_fit import (
     write_pairs,
 )
 from dfjx.terms.skeleton import Advance
-from dfjx.terms.term import Bending, Contribution, Electrons, Level, Paths, Term
+from dfjx.terms.term import Bending, Change, Contribution, Electrons, Level, Paths, Term
 
 SINGLE_METRIC = 1e-9  # a metric with a smaller eigenvalue would magnify the rounding of single precision
 SINGLE_STORE = 1e-4  # Screening.single_integral, from which on the integrals are kept in single precision
 SINGLE_CHANGE = 60  # times Screening.single_integral: the largest change of a coefficient in single precision
-ROUGH_ERROR = 1e-4  # in the residual, of a whole build with loose screening and in single precision
+ROUGH, ROUGH_ERROR = (
+    3.0,
+    1e-4,
+)  # of a rough build: its threshold over the loose one, and its error in the residual
+CONTRACTION_SINGLE = 30.0  # times the limit of single precision, for integrals that only meet d
 CHANGE = 100.0  # times the loose threshold: that of the integrals that meet a small change
 THINNED_ERROR = 0.02  # in the residual, over the share of exchange, the turn and the thinned fit's own error
 FEWEST_COLUMNS = 64  # of `apply` at a time, as scf/memory.py counts on
@@ -50,7 +54,8 @@ class _Whole:
     stored: dict[Batch, np.ndarray]  # (mu j|P) as far as the memory holds it, with the j of both spins
     error: float
     energy: float = 0.0
-    fits: list[np.ndarray] = field(default_factory=list)  # d
+    fits: list[np.ndarray] = field(default_factory=list)  # d, of the latest orbitals
+    has_moved: bool = False  # whether those are others than these
     products: list[np.ndarray] = field(default_factory=list)  # the contribution's, for `orbitals`
     thinned_fits: list[np.ndarray] = field(default_factory=list)
     thinned_error: float = 0.0  # the largest of one orbital's products, relative and in the Coulomb norm
@@ -62,7 +67,6 @@ class _Latest:
     orbitals: list[np.ndarray]  # its factors, turned to lie nearest those of the whole build
     products: list[np.ndarray]
     error: float
-    fit_changes: list[np.ndarray] = field(default_factory=list)  # since that build, if there are any
 
 
 class ExactExchange(Term):
@@ -102,7 +106,7 @@ class ExactExchange(Term):
             energy = whole.energy + sum(float(np.vdot(change, old + new)) for change, old, new in ends)
         else:
             del last
-            if whole and not whole.error and self._allows_single(_largest(changes)):
+            if whole and not (whole.error or whole.has_moved) and self._allows_single(_largest(changes)):
                 self._advance(whole, changes)
             else:
                 stored, whole = whole.stored if whole else self._room(orbitals), None
@@ -111,6 +115,10 @@ class ExactExchange(Term):
         self._whole, self._latest = whole, latest
         turned = [product @ rotation.T for product, rotation in zip(latest.products, rotations, strict=True)]
         return Contribution(energy, by_orbitals=turned, error=latest.error)
+
+    def respond(self, at: Electrons, found: Contribution, changes: Sequence[Change]) -> list[Contribution]:
+        """A difference would magnify the error of a nearby build."""
+        return super().respond(at, self.evaluate(at) if found.error else found, changes)
 
     def apply(self, at: Electrons, columns: list[np.ndarray]) -> list[np.ndarray]:
         whole, width = self._near(at)[0], self.fit.width
@@ -125,10 +133,17 @@ class ExactExchange(Term):
                 np.empty((part.shape[1] * count, width), self._dtype)
                 for part, count in zip(parts, counts, strict=True)
             ]
-            for batch, spin, block in self._blocks(whole, threshold):
-                fits[spin][:, batch.columns] = transformed(parts[spin], block).reshape(-1, batch.size)
-            for rows in fits:
-                self.fit.metric.solve_rows(rows, in_place=True)
+            for batch, spin, block in self._blocks(whole, threshold, parts):
+                found = (
+                    transformed(parts[spin], block)
+                    if batch in whole.stored
+                    else transformed(whole.orbitals[spin], block).swapaxes(0, 1)
+                )
+                fits[spin][:, batch.columns] = found.reshape(-1, batch.size)
+            fits = [
+                self.fit.fit_roughly(rows) if self._is_single else self.fit.metric.solve_rows(rows)
+                for rows in fits
+            ]
             for batch, spin, block in self._blocks(whole, threshold):
                 places = np.arange(len(fits[spin])).reshape(parts[spin].shape[1], counts[spin])
                 results[spin][:, first : first + step] -= (
@@ -140,10 +155,6 @@ class ExactExchange(Term):
         """-sum d^P_ij (ij|P)' + 1/2 sum d^P_ij d^Q_ij (P|Q)'."""
         (whole, latest), system, fit = self._near(at), self.system, self.fit
         fits = whole.fits
-        if latest.fit_changes:
-            for own in fits:
-                own += latest.fit_changes.pop(0)
-            whole.error = np.inf  # no increment can set out from it now
         places = [pair_places(spin.shape[1]) for spin in latest.orbitals]
         spins, orbitals = list(zip(latest.orbitals, fits, places, strict=True)), np.hstack(latest.orbitals)
         products = np.zeros((fit.width,) * 2)
@@ -186,6 +197,12 @@ class ExactExchange(Term):
         return is_large and self.fit.metric.smallest > SINGLE_METRIC
 
     @property
+    def _single_limit(self) -> float:
+        """Noise in (ij|P) lowers the energy by its square over the metric's eigenvalues: here by 1e-7 hartree."""
+        room = (self.fit.metric.smallest / 1e-8) ** 0.5 * 1000 / self.system.layout.primitives.size
+        return self.system.precision.iteration.single_integral * min(room, 1) * self._is_single
+
+    @property
     def _dtype(self) -> type:
         return np.float32 if self._is_single else np.float64
 
@@ -202,8 +219,8 @@ class ExactExchange(Term):
     def _built(self, orbitals: list[np.ndarray], stored: dict[Batch, np.ndarray], rough: bool) -> _Whole:
         screening, fit = self.system.precision.iteration, self.fit
         whole, dtype = _Whole(orbitals, stored, ROUGH_ERROR * rough), np.float32 if rough else np.float64
-        thresholds = screening.integral, screening.single_integral * self._is_single
-        thresholds = (self._loose, np.inf) if rough else thresholds
+        thresholds = screening.integral, self._single_limit
+        thresholds = (ROUGH * self._loose, np.inf) if rough else thresholds
         whole.fits = [empty_pairs(spin.shape[1], fit.width, dtype) for spin in orbitals]
         into = stored if dtype == self._dtype else {}
         for batch, both in self.integrals.half_transformed(
@@ -223,7 +240,7 @@ class ExactExchange(Term):
         """Turns one spin's (ij|P) into d, and fits them in the thinned basis too. Returns sum_j (ij|ij)."""
         few = self._thinned(pairs)
         whole.thinned_fits.append(self.fit.thinned[0].metric.solve_rows(few))
-        factor = self.fit.metric.factor.astype(pairs.dtype, copy=False)
+        factor = self.fit.damped_factor if pairs.dtype == np.float32 else self.fit.metric.factor
         linalg.solve_rows(factor, pairs)
         energies = np.einsum("nP,nP->n", pairs, pairs)[places].sum(axis=1, dtype=float)
         linalg.solve_rows(factor, pairs, transposed=True)
@@ -250,7 +267,7 @@ class ExactExchange(Term):
             if batch in whole.stored:
                 whole.stored[batch] += both
         whole.orbitals = [old + change for old, change in zip(whole.orbitals, changes, strict=True)]
-        fit_changes = [self.fit.metric.solve_rows(spin) for spin in pairs]
+        fit_changes = [self.fit.fit_roughly(spin.copy()) for spin in pairs]
         for spin, (pair, change) in enumerate(zip(pairs, fit_changes, strict=True)):
             linear = np.einsum("nP,nP->n", pair, whole.fits[spin]) + 0.5 * np.einsum("nP,nP->n", pair, change)
             whole.energy += scale * linear[pair_places(changes[spin].shape[1])].sum()
@@ -266,17 +283,16 @@ class ExactExchange(Term):
         fits = [empty_pairs(spin.shape[1], self.fit.width, np.float32) for spin in changes]
         for batch, spin, block in self._blocks(whole, threshold):
             fits[spin][:, batch.columns] = symmetrised(transformed(changes[spin], block))
-        for rows in fits:
-            self.fit.metric.solve_rows(rows, in_place=True)
+        fits = [self.fit.fit_roughly(rows) for rows in fits]
         sums, thinned = self._contracted(whole, fits, threshold), self.fit.thinned[0].integrals
         for batch, both in thinned.half_transformed(
             np.hstack(changes) / size, threshold, np.inf, dtype=np.float32
         ):
             for spin, block in enumerate(_by_spin(both, changes)):
                 sums[spin] -= len(changes) / 2 * size * contracted(block, whole.thinned_fits[spin], batch)
-        for total, earlier in zip(fits, last.fit_changes, strict=False):
-            total += earlier
-        new.products, new.fit_changes = [a + b for a, b in zip(last.products, sums, strict=True)], fits
+        for total, change in zip(whole.fits, fits, strict=True):
+            total += change
+        new.products, whole.has_moved = [a + b for a, b in zip(last.products, sums, strict=True)], True
         return new
 
     def _contracted(
@@ -284,7 +300,8 @@ class ExactExchange(Term):
     ) -> list[np.ndarray]:
         """By spin, what these d add to the contribution's products. The sums are in this precision at least."""
         sums = [np.zeros_like(spin) for spin in whole.orbitals]
-        for batch, spin, block in self._blocks(whole, threshold):
+        single = np.inf if dtype == np.float32 else CONTRACTION_SINGLE * self._single_limit
+        for batch, spin, block in self._blocks(whole, threshold, single=single):
             sums[spin] += contracted(
                 block.astype(np.result_type(block, dtype), copy=False), fits[spin], batch
             )
@@ -300,18 +317,22 @@ class ExactExchange(Term):
         fitting = (batch for batch in self.integrals.batches if batch.columns.stop <= room)
         return {batch: np.empty((*shape, batch.size), self._dtype) for batch in fitting}
 
-    def _blocks(self, whole: _Whole, threshold: float) -> Iterator[tuple[Batch, int, np.ndarray]]:
-        """Each batch and spin with its (mu j|P). The threshold is for those that are not stored."""
-        missing = [batch for batch in self.integrals.batches if batch not in whole.stored]
+    def _blocks(
+        self, whole: _Whole, threshold: float, columns: list[np.ndarray] | None = None, single: float = np.inf
+    ) -> Iterator[tuple[Batch, int, np.ndarray]]:
+        """Each batch and spin with its (mu j|P). The other arguments are for those that are not stored."""
+        missing, columns = (
+            [each for each in self.integrals.batches if each not in whole.stored],
+            columns or whole.orbitals,
+        )
         thresholds = (
-            (threshold, np.inf) if self._is_single else (self.system.precision.iteration.integral, 0.0)
+            (threshold, single) if self._is_single else (self.system.precision.iteration.integral, 0.0)
         )
-        computed = self.integrals.half_transformed(
-            np.hstack(whole.orbitals), *thresholds, missing, self._dtype
-        )
-        for source in (whole.stored.items(), computed):
+        dtype = self._dtype if np.isinf(single) else np.float64
+        computed = self.integrals.half_transformed(np.hstack(columns), *thresholds, missing, dtype)
+        for source, orbitals in ((whole.stored.items(), whole.orbitals), (computed, columns)):
             for batch, both in source:
-                for spin, block in enumerate(_by_spin(both, whole.orbitals)):
+                for spin, block in enumerate(_by_spin(both, orbitals)):
                     yield batch, spin, block
 
 

@@ -16,6 +16,7 @@ from dfjx.integrals.setup import System
 from dfjx.integrals.three_centre import HalfTransform, Operator
 from dfjx.machine import linalg
 
+DAMPING = 2e-6  # of the diagonal of the metric
 ROW_BLOCKS = 4  # (ij|P) is computed in this many blocks of i, each with the j up to its end
 # For s, p and d: the most diffuse shells that a thinned basis leaves out, and the least ratio of its exponents.
 THINNING = ((1, 2.5), (2, 5.0), (2, 8.0))
@@ -29,17 +30,30 @@ class ExchangeFit:
 
     @cached_property
     def metric(self) -> Metric:
-        def compute() -> np.ndarray:
-            place = self.system.centres, self.system.threads
-            upper = sum(share * self.tables.coulomb_metric(*place, omega) for share, omega in self.operator)
-            order = self.integrals.functions
-            matrix = linalg.mirrored(np.asarray(upper)).take(order, axis=0).take(order, axis=1)
-            gaps = np.flatnonzero(order < 0)
-            matrix[gaps], matrix[:, gaps] = 0, 0
-            matrix[gaps, gaps] = 1
-            return np.triu(matrix)
+        return Metric(self._upper_triangle)
 
-        return Metric(compute)
+    @cached_property
+    def damped_factor(self) -> np.ndarray:
+        """For (ij|P) with the noise of single precision, which the metric's own factor would magnify."""
+        factor = self.metric.factor
+        matrix = np.diag(DAMPING * self.metric.norms**2)
+        linalg.add_squares(matrix, factor.T, 1)
+        return Metric(lambda: matrix).factor.astype(np.float32)
+
+    def fit_roughly(self, pairs: np.ndarray) -> np.ndarray:
+        """Turns (ij|P) in single precision into d, to about five digits."""
+        for transposed in (False, True):
+            linalg.solve_rows(self.damped_factor, pairs, transposed)
+        return pairs
+
+    def _upper_triangle(self) -> np.ndarray:
+        place, order = (self.system.centres, self.system.threads), self.integrals.functions
+        upper = sum(share * self.tables.coulomb_metric(*place, omega) for share, omega in self.operator)
+        matrix = linalg.mirrored(np.asarray(upper)).take(order, axis=0).take(order, axis=1)
+        gaps = np.flatnonzero(order < 0)
+        matrix[gaps], matrix[:, gaps] = 0, 0
+        matrix[gaps, gaps] = 1
+        return np.triu(matrix)
 
     @cached_property
     def thinned(self) -> tuple["ExchangeFit", np.ndarray]:

@@ -20,6 +20,11 @@ from dfjx.scf import target_orbitals
 # PySCF 2.15 with density fitting, on a (99, 590) grid.
 REFERENCES = json.loads(Path(__file__).with_name("hybrids.json").read_text())
 ONE_FIT = {"fitting_basis": "def2-universal-jkfit", "grid": "coarse"}  # as PySCF has one for both terms
+BENZENE = "\n".join(
+    f"{symbol} {radius * np.cos(n * np.pi / 3):.5f} {radius * np.sin(n * np.pi / 3):.5f} 0"
+    for n in range(6)
+    for symbol, radius in (("C", 1.39), ("H", 2.48))
+)
 ETHANOL = str(Path(__file__).parents[2] / "inputs" / "ethanol.xyz")
 
 
@@ -177,3 +182,16 @@ def test_exchange_near_a_whole_build_keeps_to_its_own_estimate(keys):
             matrix = basis.acting_as(ours - theirs, factor / np.sqrt(2 / len(found.by_orbitals)), within=0)
             assert basis.commutator(matrix, factor).max() < found.error + 5e-7
         assert term.gradient(at) == pytest.approx(exact.model.interactions[1].gradient(at), abs=1e-6)
+
+
+def test_a_rough_build_bears_a_nearly_dependent_exchange_basis():
+    """Single precision would drown d in noise, were the metric not damped."""
+    engine = engine_for(BENZENE, threads=2, functional="b3lyp", grid="coarse")
+    wavefunction = engine.wavefunction(engine.evaluate(tolerance=3e-2))
+    term, at = wavefunction.model.interactions[1], wavefunction.model.electrons(wavefunction.state)
+    expected = wavefunction.state.contributions[1]
+    term.forget()
+    found = term.evaluate(replace(at, allowed_error=1e-3))
+    assert term.fit.metric.smallest < 1e-7 and found.error > 0
+    assert found.energy == pytest.approx(expected.energy, abs=found.error)
+    assert np.abs(found.by_orbitals[0] - expected.by_orbitals[0]).max() < 0.1 * found.error

@@ -128,7 +128,31 @@ def test_a_job_is_led_unless_it_says_otherwise_and_goes_on(run, monkeypatch, tas
     assert again["gradient_counts"]["computed"] == 0 and again["energy"] == pytest.approx(
         led["energy"], abs=1e-8
     )
+    assert again["gradient_counts"]["guide"] == 0
+    assert not run(start, name="switched", optimization={"max_steps": 1}, **keys)["converged"]
+    switched = run(start, name="switched", optimization={"guided": False}, **keys)
+    assert switched["converged"] and switched["gradient_counts"]["resumed"] == 2
     assert not run(start, optimization={"max_steps": 1}, **keys)["converged"]
     resumed = run(start, **keys)
     assert resumed["gradient_counts"]["resumed"] == 2
     assert resumed["converged"] and resumed["energy"] == pytest.approx(led["energy"], abs=3e-6)
+
+
+def test_a_band_goes_on_from_the_middle_of_a_round(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(guide_surface, "FEWEST_ATOMS", 0)
+    monkeypatch.setattr(guide_surface, "FEWEST_FUNCTIONS", 0)
+    band = {
+        "product": "C 0 0 0; N 1.18 0 0; H 2.19 0 0",
+        "images": 3,
+        "optimize_ends": False,
+        "refine": False,
+    }
+    keys = {"geometry": "C 0 0 0; N 1.16 0 0; H -1.08 0 0", "task": "neb", "functional": "TPSS", "neb": band}
+    whole, journal = run(**keys), tmp_path / "job.journal"
+    journal.write_text("".join(journal.read_text().splitlines(keepends=True)[: 1 + 2 + 3 + 1]))
+    resumed, again = run(**keys), run(**keys)
+    assert whole["converged"] and resumed["gradient_counts"]["resumed"] == 6
+    assert resumed["converged"] and resumed["energy"] == pytest.approx(whole["energy"], abs=2e-5)
+    assert (
+        again["gradient_counts"]["computed"] == 0 and again["neb"]["energies"] == resumed["neb"]["energies"]
+    )
