@@ -49,10 +49,8 @@ class OrbitalLevel:
         self.system, state = wavefunction.system, wavefunction.state
         self.occupation, self.at = 2 / len(self.spins), self.model.electrons(state)
         del skeleton.kernel
-        self.turns, self.focks = (
-            [],
-            [],
-        )  # by spin: from canonical orbitals to the density's, and F among all but for `by_orbitals`
+        self.turns = []  # by spin: from the canonical orbitals to the density's
+        self.focks = []  # among all orbitals, without the terms that return `by_orbitals`
         for spin, own, applied, fock in zip(
             self.spins, state.density.occupied, state.applied, state.known_focks or state.focks, strict=True
         ):
@@ -77,11 +75,11 @@ class OrbitalLevel:
         for _ in range(MOST_PRODUCTS):
             directions = solver.inverse(residuals)
             gain = scale * _inner(residuals, directions)
-            shift = self._shift(second, gain)
-            if (
-                shift < LARGEST_SHIFT
-                and np.abs(gain[-3:, -3:]).max() <= LARGEST_POLARISATION * np.abs(second[-3:, -3:]).max()
-            ):
+            shift, by_field = (
+                self._shift(second, gain),
+                [np.abs(each[-3:, -3:]).max() for each in (gain, second)],
+            )
+            if shift < LARGEST_SHIFT and by_field[0] <= LARGEST_POLARISATION * by_field[1]:
                 return second + gain, shift
             sizes, mixtures = np.linalg.eigh(-0.5 * (gain + gain.T))
             kept = np.abs(sizes) > NO_DIRECTION

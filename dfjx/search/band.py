@@ -29,10 +29,8 @@ SPRING = 5.0  # eV/Å²; about as stiff as the soft motions across the band, so 
 CLIMB_BELOW = 0.02  # hartree/bohr; before the band has settled this far, its top may be the wrong image
 JITTER = 0.05  # bohr; breaks a symmetry that would hold the band on a ridge, or send atoms through each other
 LONGEST_MOVE = 0.1  # Å in one step
-LED_STEPS, LED_SHARE = (
-    60,
-    0.03,
-)  # on the cheap surface: the most in one round, and the share of the force it leaves
+LED_STEPS = 60  # on the cheap surface, in one round
+LED_SHARE = 0.03  # of the force: what a round leaves
 MISLED = 3  # rounds that did not arrive, or did not halve the true force
 PATIENCE = 20  # steps without a new lowest force; a band's forces have no energy, which can mislead BFGS
 

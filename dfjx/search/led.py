@@ -14,9 +14,7 @@ from dfjx.search.surface import Point, ScfFailure
 
 MOST_STEPS = 40  # on the cheap surface, between two true points
 LEASH = {0: 1.5, 1: 0.4}  # Å or radians from the last true point, by the order of the point that is sought
-GAIN_SHARE = (
-    0.002  # of a round's change in energy: less is beyond the correction, so that more steps would be wasted
-)
+GAIN_SHARE = 0.002  # of a round's change in energy: less is beyond what the correction can tell
 LEAST_GAIN = 0.1  # times the criterion for the energy
 FORCE_SHARE = 0.3  # of the true force, or of its criterion: what a round may leave
 PROGRESS = 0.5  # of the true force: what two rounds in a row must not leave

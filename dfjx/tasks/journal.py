@@ -30,7 +30,7 @@ Vector = tuple[float, float, float]
 
 
 class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
-    """Hartree and bohr, ghost atoms included. A failed SCF has no gradient, nor has the end of a search, of tolerance 0."""
+    """Hartree and bohr, ghost atoms included. A failed SCF has no gradient, and a tolerance of 0 ends a search."""
 
     coordinates: list[Vector]
     tolerance: float

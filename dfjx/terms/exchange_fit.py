@@ -16,6 +16,9 @@ from dfjx.integrals.setup import System
 from dfjx.integrals.three_centre import HalfTransform, Operator
 from dfjx.machine import linalg
 
+SINGLE_METRIC = 1e-9  # a metric with a smaller eigenvalue would magnify the rounding of single precision
+SINGLE_STORE = 1e-4  # Screening.single_integral, from which on the integrals are kept in single precision
+SINGLE_CHANGE = 60  # times Screening.single_integral: the largest change of a coefficient in single precision
 DAMPING = 2e-6  # of the diagonal of the metric
 ROW_BLOCKS = 4  # (ij|P) is computed in this many blocks of i, each with the j up to its end
 # For s, p and d: the most diffuse shells that a thinned basis leaves out, and the least ratio of its exponents.
@@ -39,6 +42,31 @@ class ExchangeFit:
         matrix = np.diag(DAMPING * self.metric.norms**2)
         linalg.add_squares(matrix, factor.T, 1)
         return Metric(lambda: matrix).factor.astype(np.float32)
+
+    @property
+    def is_single(self) -> bool:
+        return self.allows_single(SINGLE_CHANGE * SINGLE_STORE)
+
+    @property
+    def dtype(self) -> type:
+        """Of integrals that are stored."""
+        return np.float32 if self.is_single else np.float64
+
+    @property
+    def single_limit(self) -> float:
+        """Noise in (ij|P) lowers the energy by its square over the metric's eigenvalues: here by 1e-7 hartree."""
+        room = (self.metric.smallest / 1e-8) ** 0.5 * 1000 / self.system.layout.primitives.size
+        return self.system.precision.iteration.single_integral * min(room, 1) * self.is_single
+
+    def allows_single(self, change: float) -> bool:
+        """For the integrals of orbitals whose coefficients have changed by this at most."""
+        limit = SINGLE_CHANGE * self.system.precision.iteration.single_integral
+        return change < limit and self.metric.smallest > SINGLE_METRIC
+
+    def thinned_pairs(self, pairs: np.ndarray) -> np.ndarray:
+        """(ij|P) for the thinned basis, in double precision."""
+        thinned, columns = self.thinned
+        return pairs.take(columns, axis=1) * (thinned.integrals.functions >= 0).astype(float)
 
     def fit_roughly(self, pairs: np.ndarray) -> np.ndarray:
         """Turns (ij|P) in single precision into d, to about five digits."""

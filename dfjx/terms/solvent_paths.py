@@ -68,9 +68,8 @@ class _Moves:
         self.second = np.zeros((size, size))
         self.charges, self.potentials = np.zeros((2, size, len(start.charges)))
         self.by_orbitals = [np.zeros((size, *factor.T.shape)) for factor in factors]
-        shifts, pulls = np.zeros(
-            (2, size, *sites.positions.shape)
-        )  # of the points, and of the forces on them
+        # Of the points, and of the forces on them:
+        shifts, pulls = np.zeros((2, size, *sites.positions.shape))
         surface, functions = (
             slopes(system, self._of_surface, advance, STEP),
             slopes(system, self._of_functions, advance),

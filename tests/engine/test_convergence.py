@@ -1,12 +1,16 @@
 """The rescue of a stalled SCF, broken spin symmetry, and what happens when the Fock builds run out."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from independent import determinant, solver_for
 from molecules import AMIDOGEN, METHANOL, WATER, engine_for, solve
 from pyscf import dft, gto
 
+from dfjx.engine import Engine
 from dfjx.scf import solver
+from dfjx.scf.aufbau import fills_lowest
 from dfjx.scf.model import Model
 from dfjx.scf.rotations import Determinant
 from dfjx.solution import Observer, Seed
@@ -277,3 +281,13 @@ def test_only_progress_earns_more_builds():
     """No SCF reaches this tolerance."""
     keys = {"basis": "sto-3g", "grid": "coarse", "tolerance": 1e-19}
     assert engine_for(WATER, **keys).evaluate().iterations == 100
+
+
+def test_the_test_for_a_gap_holds_in_a_dependent_basis():
+    engine = engine_for(WATER, grid="coarse")
+    twice = tuple(replace(atom, shells=atom.shells[:1] + atom.shells) for atom in engine.method.basis)
+    engine = Engine(engine.molecule, replace(engine.method, basis=twice))
+    solution = engine.evaluate()
+    wavefunction, gap = engine.wavefunction(solution), np.diff(solution.orbitals[0].energies)[4]
+    known = wavefunction.system.orthonormal, wavefunction.state.focks[0], solution.seed.occupied[0]
+    assert known[0].dropped and fills_lowest(*known, gap - 1e-3) and not fills_lowest(*known, gap + 1e-3)
