@@ -88,6 +88,11 @@ class System:
         sizes = self.layout.coarse_sizes
         return self.grid if sizes is None else self.grid_of(sizes, single_precision=True)
 
+    @property
+    def independence(self) -> float:
+        """Below 1, a response has large coefficients that cancel, and its matrices need this share of their errors."""
+        return min(1.0, self.orthonormal.smallest / MEASURED_OVERLAP)
+
     def grid_of(self, sizes: list[GridSize], single_precision: bool = False) -> Grid:
         return Grid(self.layout.numbers, sizes, self.centres, self.threads, single_precision)
 

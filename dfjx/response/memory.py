@@ -81,7 +81,7 @@ def _exchange_numbers(method: Method, orbitals: int, perturbations: int) -> floa
     basis, auxiliary = basis_size(method.basis), 1.06 * basis_size(method.exchange_basis or ())
     widest = max(atom.size for atom in method.basis)
     steps = (
-        widest * auxiliary * (0.5 * basis + 4 * orbitals) + basis * orbitals**2,  # one atom's integrals
+        widest * auxiliary * (basis + 4 * orbitals) + 2 * basis * orbitals**2,  # one atom's integrals
         bool(auxiliary) * 4 * BATCH_COLUMNS * (basis * orbitals + min(basis**2 / 2, HELD_ROWS)),
         14 * auxiliary**2 + auxiliary * orbitals**2,  # the metric's derivatives
         4 * auxiliary**2 + 1.5 * perturbations * orbitals * auxiliary,

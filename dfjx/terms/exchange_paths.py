@@ -22,6 +22,7 @@ from dfjx.terms.term import Bending, Paths
 
 STEP = 1e-6  # bohr, to one side
 THRESHOLD, STILL_THRESHOLD = 1e-10, 1e-7  # with nuclei that move, and without
+SINGLE_OVERLAP = 1e-4  # in a more dependent basis, two large changes would magnify the rounding between them
 
 
 def exchange_bending(fit: ExchangeFit, factors: list[np.ndarray], paths: Paths, advance: Advance) -> Bending:
@@ -57,19 +58,20 @@ class _Spin:
     def add(self, second: np.ndarray, result: np.ndarray, advance: Advance) -> None:
         """Adds -E_xy, but for symmetry, and writes (K C)'."""
         slopes, nuclei, moved = flat(self.slopes), self.centres.size, np.zeros_like(result)
-        single_fits = self.fits.astype(np.float32)
+        is_single = not self.moving or self.fit.system.orthonormal.smallest > SINGLE_OVERLAP
+        rounded_fits = self.fits.astype(np.float32 if is_single else float, copy=False)
         for atom in range(len(self.centres)):
-            self._add_atom(atom, single_fits, moved, result)
+            self._add_atom(atom, rounded_fits, moved, result)
             advance(0.5 / len(self.centres))
         if self.moving:
             self._move_auxiliary(moved)
             second[:nuclei, :nuclei] += self._at_fixed_fit(advance) + self._move_metric()
         second += slopes @ flat(4 * moved + 2 * result).T
         result += moved
-        del moved, single_fits
+        del moved, rounded_fits
         self._add_refit(second, result, advance)
 
-    def _add_atom(self, atom: int, single_fits: np.ndarray, moved: np.ndarray, result: np.ndarray) -> None:
+    def _add_atom(self, atom: int, rounded_fits: np.ndarray, moved: np.ndarray, result: np.ndarray) -> None:
         """With (mu nu|P) for one atom's mu: its part of (mu j|P)' d, by the nuclei and by the orbitals."""
         fit, factor, own = self.fit, self.factor, self.functions[atom]
         size, count = factor.shape
@@ -79,7 +81,7 @@ class _Spin:
             fit.integrals.touching(atom, shift, self.threshold).half_transformed(units, self.threshold)
             for shift in shifts
         ]
-        plain = np.empty((units.shape[1], size, fit.width), np.float32)
+        plain = np.empty((units.shape[1], size, fit.width), rounded_fits.dtype)
         halves = np.empty((len(shifts), count, units.shape[1], fit.width))
         for (batch, block), *shifted in zip(*passes, strict=True):
             plain[:, :, batch.columns], halves[0, :, :, batch.columns] = (
@@ -100,7 +102,7 @@ class _Spin:
         partners = np.flatnonzero(plain.any(axis=(0, 2)))
         slopes = flat(self.slopes.take(partners, axis=2))
         for mu, integrals in enumerate(plain, own.start):
-            result[:, :, mu] = slopes @ flat((single_fits @ integrals[partners].T)[self.places]).T
+            result[:, :, mu] = slopes @ flat((rounded_fits @ integrals[partners].T)[self.places]).T
 
     def _move_auxiliary(self, moved: np.ndarray) -> None:
         """Adds the part of the auxiliary functions to (mu j|P)' d, and keeps (ij|P)' as `by_auxiliary`."""

@@ -16,6 +16,8 @@ from dfjx.terms.skeleton import Advance
 from dfjx.terms.term import Bending, Contribution, Electrons, Level, Paths, Term
 from dfjx.xc.evaluator import Evaluator
 
+RESPONSE_MATRIX = 1e-8, 1e-11, 3e-3  # thresholds for V between two changes of the orbitals
+
 
 @dataclass(eq=False)
 class _Potential:
@@ -57,21 +59,21 @@ class OrbitalGridTerm(Term):
         return Contribution(energy, by_orbitals=[a @ u.T for a, u in zip(products, rotations, strict=True)])
 
     def apply(self, at: Electrons, columns: list[np.ndarray]) -> list[np.ndarray]:
-        return [matrix @ spin for matrix, spin in zip(self.matrices(at), columns, strict=True)]
+        held = self._potential_at(at)
+        if held.matrices is None:
+            held.matrices = self.matrices(at, Thresholds.for_levels(at.screening))
+        return [matrix @ spin for matrix, spin in zip(held.matrices, columns, strict=True)]
 
-    def matrices(self, at: Electrons) -> list[np.ndarray]:
+    def matrices(self, at: Electrons, thresholds: Thresholds) -> list[np.ndarray]:
         """V by spin."""
+        held, none = self._potential_at(at), [spin[:, :0] for spin in at.orbital.factors]
+        return self.grid_pass(held.blocks, none, thresholds).matrices(held.values)
+
+    def _potential_at(self, at: Electrons) -> _Potential:
         if not self.held_at(at):
             self.evaluate(at)
-        held = self._held
-        assert held
-        if held.matrices is None:
-            none, thresholds = (
-                [spin[:, :0] for spin in at.orbital.factors],
-                Thresholds.for_levels(at.screening),
-            )
-            held.matrices = self.grid_pass(held.blocks, none, thresholds).matrices(held.values)
-        return held.matrices
+        assert self._held
+        return self._held
 
 
 class OrbitalXc(OrbitalGridTerm):
@@ -111,6 +113,6 @@ class OrbitalXc(OrbitalGridTerm):
     def along(self, at: Electrons, paths: Paths, advance: Advance) -> Bending:
         from dfjx.terms.orbital_xc_paths import grid_bending
 
-        matrices = self.matrices(at)
+        matrices = self.matrices(at, Thresholds(*np.multiply(RESPONSE_MATRIX, self.system.independence)))
         orbitals, rotations = self.localised(at.orbital.factors)
         return grid_bending(self.system, self.evaluator, orbitals, rotations, matrices, paths, advance)

@@ -11,12 +11,10 @@ from dfjx.terms.skeleton import Advance, with_owner
 from dfjx.terms.term import Bending, Paths
 from dfjx.xc.evaluator import Evaluator
 
-# By whether the nuclei move: for the density, and the three that the kernel's Paths call negligible. The errors of
-# the first two add up over the blocks, to about 1e-5 hartree/bohr^2.
-THRESHOLDS = {
-    True: (Thresholds(1e-9, 3e-10, 3e-3), (1e-9, 1e-7, 5e-4)),
-    False: (Thresholds(1e-7, 1e-6, 1e9), (1e-6, 1e-6, 5e-3)),
-}
+# By whether the nuclei move: for the density, and for the terms of its change and of that of V L. Their errors add
+# up over the blocks, to about 1e-5 hartree/bohr^2, and grow as the basis becomes dependent.
+THRESHOLDS = {True: (1e-9, 3e-10, 3e-3, 1e-9, 1e-7), False: (1e-7, 1e-6, 1e9, 1e-6, 1e-6)}
+NEGLIGIBLE_DIRECTION = {True: 5e-4, False: 5e-3}  # of the orbitals on one block
 
 
 def grid_bending(
@@ -29,18 +27,15 @@ def grid_bending(
     advance: Advance,
 ) -> Bending:
     """By spin: the density's factors times their localising `rotations`, and the matrices V of the potential."""
-    grid, (for_density, for_paths) = (
-        system.grid if paths.moving else system.coarse_grid,
-        THRESHOLDS[paths.moving],
-    )
+    grid = system.grid if paths.moving else system.coarse_grid
+    limits = np.multiply(THRESHOLDS[paths.moving], system.independence)
+    for_density, for_paths = Thresholds(*limits[:3]), (*limits[3:], NEGLIGIBLE_DIRECTION[paths.moving])
     work = orbital_pass(
         system.layout, system.centres, grid.blocks, evaluator.functional, orbitals, for_density
     )
     changes = [_paths_last(*spin) for spin in zip(paths.factors, rotations, strict=True)]
-    largest, answers = (
-        [np.abs(spin).max(axis=2) for spin in changes],
-        [np.zeros(spin.shape) for spin in changes],
-    )
+    largest = [np.abs(spin).max(axis=2) for spin in changes]
+    answers = [np.zeros(spin.shape) for spin in changes]
     count, atoms, size = len(paths.factors[0]), len(system.centres), len(orbitals[0])
     second, fixed = np.zeros((count, count)), _AtFixedPotential(system, orbitals, rotations, paths)
     for owner in range(atoms):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from molecules import AMIDOGEN, HYDROGEN_IODIDE, METHANOL, WATER, engine_for
 from test_hessian import CHARGES, INPUTS, along
+from test_hybrids import BENZENE
 
 from dfjx.engine import Engine
 from dfjx.errors import NoAnalyticHessian
@@ -65,6 +66,11 @@ def test_one_direction(geometry, keys):
 )
 def test_one_direction_of_caffeine(keys):
     check_one_direction(str(INPUTS / "caffeine.xyz"), keys | {"grid": "medium"}, error=3e-5)
+
+
+@pytest.mark.slow
+def test_a_nearly_dependent_basis():
+    check_one_direction(BENZENE, {"functional": "b3lyp", "basis": "def2-tzvpd"}, error=1.5e-4)
 
 
 @pytest.mark.parametrize(
