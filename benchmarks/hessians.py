@@ -43,7 +43,8 @@ def slopes(engine: Engine, directions: np.ndarray, saved: Path) -> np.ndarray:
 
 def compare(options: argparse.Namespace) -> None:
     keys = {key: getattr(options, key) for key in ("functional", "basis", "solvent")}
-    keys |= {"geometry": str(options.geometry), "task": "optimize", "frequencies": True}
+    keys |= {"geometry": str(options.geometry), "task": "frequencies"}
+    keys |= {} if options.as_given else {"task": "optimize", "frequencies": True}
     result = dfjx.run(keys, out=options.folder, threads=options.threads)
     stored = json.loads(next(options.folder.glob("*.hessian")).read_text().splitlines()[-1][9:])
     job, place = load_job(keys), np.array(stored["coordinates"])
@@ -90,6 +91,7 @@ def main() -> None:
     for key in ("basis", "solvent"):
         parser.add_argument(f"--{key}", help="as for dfjx run")
     parser.add_argument("--modes", type=int, help="displace along only so many, most of them soft")
+    parser.add_argument("--as-given", action="store_true", help="do not optimise the geometry first")
     compare(parser.parse_args())
 
 
