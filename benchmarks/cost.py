@@ -113,12 +113,14 @@ def threads(options: argparse.Namespace) -> None:
     os.environ.update(GOMP_SPINCOUNT="0", OPENBLAS_THREAD_TIMEOUT="4")
     (run,) = runs_of({"two": {"threads": 2}}, options).values()
     print(f"Only one of two threads works for {2 * run.seconds - run.cpu_seconds:.2f} of {run.seconds:.2f} s")
-    serial = max(2 * more["whole process"] - one["whole process"], 0) if options.threads == 2 else None
-    for count in MANY_CORES if serial is not None else ():
-        (run,) = runs_of({"many": {"threads": count}}, options).values()
-        seconds = serial + (max(run.cpu_seconds, one["whole process"]) - serial) / count
-        work = f"{count} threads do {run.cpu_seconds:.1f} s of work, in {run.megabytes:,.0f} MB"
-        print(f"{work}. If {serial:.2f} s stay serial, {count} cores take {seconds:.2f} s (a model).")
+    # Amdahl's law. The time of so many threads on few cores says nothing, but their memory does.
+    serial = max(2 * more["whole process"] - one["whole process"], 0)
+    for count in MANY_CORES if options.threads == 2 else ():
+        (crowded,) = runs_of({"many": {"threads": count}}, options).values()
+        seconds = serial + (one["whole process"] - serial) / count
+        print(
+            f"{count} cores: {seconds:.2f} s if {serial:.2f} s stay serial (a model); {crowded.megabytes:,.0f} MB"
+        )
 
 
 def main() -> None:
