@@ -46,11 +46,8 @@ def second_derivatives(
         shares += [INTEGRALS_SHARE, *(term.hessian_share for term in target.interactions)]
     step = _Progress(sum(shares), report).step
 
-    skeleton, at, level = (
-        Skeleton(system, spins, STEERING_SLACK if steering else 1.0),
-        model.electrons(state),
-        None,
-    )
+    slack = STEERING_SLACK if steering else 1.0
+    skeleton, at, level = Skeleton(system, spins, slack), model.electrons(state), None
     for term in (*target.core, *target.corrections):
         term.add_second_derivatives(skeleton, at, step(term.hessian_share))
     add_field(skeleton, system, density.channels[0])
@@ -62,9 +59,7 @@ def second_derivatives(
     for term in model.interactions:
         term.add_second_derivatives(skeleton, at, step(term.hessian_share))
     add_integrals(skeleton, system, state, step(INTEGRALS_SHARE))
-    solver = DirectSolver(
-        system, skeleton, Couplings(system, spins, batch, STEERING_SLACK if steering else 1.0)
-    )
+    solver = DirectSolver(system, skeleton, Couplings(system, spins, batch, slack))
     second, potentials = solver.solve(step(EQUATIONS_SHARE))
 
     orbitals, remaining = None, None
@@ -80,7 +75,7 @@ def second_derivatives(
                 for spin, turns, own in zip(solver.spins, angles, density.occupied, strict=True)
             )
     error = _error(second[:-3, :-3], free=not model.level.method.fixed_frame)
-    if not error < LARGEST_ERROR * (30 if steering else 1):
+    if not error < LARGEST_ERROR * slack**0.5:
         raise NoAnalyticHessian(f"its own check shows an error of {error:.0e} hartree/bohr²")
     second = 0.5 * (second + second.T)
     blocks = second[:-3, :-3].copy(), -second[:-3, -3:], -second[-3:, -3:]

@@ -27,7 +27,7 @@ def run(context: TaskContext) -> TaskOutcome:
         raise NotConvergedError(problem)
     search.results["gradient_counts"] = {"computed": surface.computed, "resumed": surface.resumed}
     if search.guide_surface:
-        search.results["gradient_counts"]["guide"] = search.guide_surface.gradients
+        search.results["guide_gradients"] = search.guide_surface.gradients
     context.timings["search"] += time.perf_counter() - started - (_timed_seconds(context) - timed_before)
     return TaskOutcome(solution, not problem, search.results, problem)
 

@@ -5,6 +5,7 @@ import pytest
 from conftest import morse_energy
 from scipy.spatial.transform import Rotation
 
+import dfjx
 from dfjx.search.band import BandSearch
 from dfjx.search.convergence import CRITERIA
 from dfjx.search.corrected_surface import CorrectedSurface
@@ -121,14 +122,14 @@ def test_a_job_is_led_unless_it_says_otherwise_and_goes_on(run, monkeypatch, tas
     keys = {"task": task, "functional": "PBE0", "basis": "3-21g"}
     plain = run(start, name="plain", optimization={"guided": False}, **keys)
     led = run(start, name="led", **keys)
-    assert "guide" not in plain["gradient_counts"] and led["gradient_counts"]["guide"] > 3
+    assert "guide_gradients" not in plain and led["guide_gradients"] > 3
     assert led["converged"] and led["energy"] == pytest.approx(plain["energy"], abs=3e-6)
     assert led["gradient_counts"]["computed"] < plain["gradient_counts"]["computed"]
     again = run(start, name="led", **keys)
     assert again["gradient_counts"]["computed"] == 0 and again["energy"] == pytest.approx(
         led["energy"], abs=1e-8
     )
-    assert again["gradient_counts"]["guide"] == 0
+    assert again["guide_gradients"] == 0
     assert not run(start, name="switched", optimization={"max_steps": 1}, **keys)["converged"]
     switched = run(start, name="switched", optimization={"guided": False}, **keys)
     assert switched["converged"] and switched["gradient_counts"]["resumed"] == 2
@@ -156,3 +157,21 @@ def test_a_band_goes_on_from_the_middle_of_a_round(run, tmp_path, monkeypatch):
     assert (
         again["gradient_counts"]["computed"] == 0 and again["neb"]["energies"] == resumed["neb"]["energies"]
     )
+
+
+def test_a_reaction_of_a_led_method(tmp_path, monkeypatch):
+    monkeypatch.setattr(guide_surface, "FEWEST_ATOMS", 0)
+    monkeypatch.setattr(guide_surface, "FEWEST_FUNCTIONS", 0)
+    job = {
+        "geometry": "C 0 0 0; N 1.16 0 0; H -1.08 0 0",
+        "basis": "sto-3g",
+        "grid": "coarse",
+        "functional": "TPSS",
+    }
+    job |= {"task": "reaction", "reaction": {"product": "C 0 0 0; N 1.18 0 0; H 2.19 0 0"}}
+    led, plain = (
+        dfjx.run(job | {"optimization": {"guided": guided}}, out=tmp_path / str(guided), threads=1)
+        for guided in (True, False)
+    )
+    assert "guide_gradients" in next((tmp_path / "True").glob("*.stages/reactant.json")).read_text()
+    assert led["converged"] and led["energy"] == pytest.approx(plain["energy"], abs=1e-5)
