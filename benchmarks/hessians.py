@@ -1,6 +1,6 @@
 """The analytic Hessian of a df-j method against central differences, at the method's own minimum.
 
-The differences take the same grid, a step of 0.002 bohr and an SCF to 1e-8. They are saved as they come.
+The differences take the same grid, and are saved as they come, from the softest mode up.
 """
 
 import argparse
@@ -20,23 +20,21 @@ from dfjx.search.vibrations import normal_modes
 from dfjx.solution import Seed
 from dfjx.units import KCAL_PER_MOL_PER_HARTREE
 
-STEP, TOLERANCE = 0.002, 1e-8
 
-
-def slopes(engine: Engine, directions: np.ndarray, saved: Path) -> np.ndarray:
+def slopes(engine: Engine, directions: np.ndarray, step: float, saved: Path) -> np.ndarray:
     """The Hessian times each direction. The second side starts from the mirror image of the first."""
     found = json.loads(saved.read_text()) if saved.exists() else []
     centre = engine.evaluate(gradient=True) if len(found) < len(directions) else None
     for direction in directions[len(found) :]:
         assert centre
-        place, shift = centre.molecule.coordinates, STEP * direction.reshape(-1, 3)
+        place, shift = centre.molecule.coordinates, step * direction.reshape(-1, 3)
         ahead = engine.evaluate(place + shift, True, seed=centre.seed)
         spins = zip(centre.seed.occupied, ahead.seed.occupied, strict=True)
         mirrored = tuple(2 * old - new @ (new.T @ centre.overlap @ old) for old, new in spins)
         behind = engine.evaluate(
             place - shift, True, seed=Seed(place - shift, centre.seed.basis, mirrored, True)
         )
-        found.append(((ahead.gradient - behind.gradient).ravel() / (2 * STEP)).tolist())
+        found.append(((ahead.gradient - behind.gradient).ravel() / (2 * step)).tolist())
         saved.write_text(json.dumps(found))
     return np.array(found[: len(directions)])
 
@@ -58,9 +56,15 @@ def compare(options: argparse.Namespace) -> None:
     )
     directions = analytic.modes[list(chosen)].reshape(len(chosen), -1)
     engine = Engine(
-        job.molecule.moved_to(place), job.method, replace(job.scf, tolerance=TOLERANCE), options.threads
+        job.molecule.moved_to(place),
+        job.method,
+        replace(job.scf, tolerance=options.tolerance),
+        options.threads,
     )
-    missing = slopes(engine, directions, options.folder / "differences.json") - directions @ curvature.hessian
+    missing = (
+        slopes(engine, directions, options.step, options.folder / "differences.json")
+        - directions @ curvature.hessian
+    )
     within, duals = missing @ directions.T, directions * np.repeat(job.masses, 3)
     duals /= (duals * directions).sum(axis=1, keepdims=True)
     measured = replace(curvature, hessian=curvature.hessian + duals.T @ (within + within.T) @ duals / 2)
@@ -92,6 +96,8 @@ def main() -> None:
         parser.add_argument(f"--{key}", help="as for dfjx run")
     parser.add_argument("--modes", type=int, help="displace along only so many, most of them soft")
     parser.add_argument("--as-given", action="store_true", help="do not optimise the geometry first")
+    parser.add_argument("--step", type=float, default=0.002, help="bohr")
+    parser.add_argument("--tolerance", type=float, default=1e-8, help="of the SCF")
     compare(parser.parse_args())
 
 
