@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from conftest import morse_energy
 from scipy.spatial.transform import Rotation
 
 import dfjx
@@ -21,8 +20,10 @@ PEROXIDE = "O 0 0 0; O 1.5 0 0; H -0.2 0.95 0; H 1.7 -0.2 0.95"
 
 
 def like_morse(coordinates):
-    """Softer, and with longer bonds."""
-    return 0.9 * morse_energy(0.98 * coordinates)
+    """Softer than the model surface's own energy, and with longer bonds."""
+    first, second = np.triu_indices(len(coordinates), 1)
+    distances = np.sqrt(((coordinates[first] - coordinates[second]) ** 2).sum(axis=1))
+    return 0.09 * ((1 - np.exp(-1.2 * (0.98 * distances - 2.8))) ** 2).sum()
 
 
 def shaken(coordinates, size):
@@ -79,7 +80,7 @@ def test_a_saddle_is_the_true_one(model, rhombus):
 
 @pytest.mark.parametrize(
     "keys",
-    [{"energy": lambda at: 0.05 * morse_energy(at)}, {"energy": like_morse, "failing": range(3, 99)}],
+    [{"energy": lambda at: 0.05 * like_morse(at)}, {"energy": like_morse, "failing": range(3, 99)}],
     ids=["far too soft", "failing"],
 )
 def test_a_poor_guide_is_given_up(model, tetrahedron, keys):
